@@ -1,0 +1,1 @@
+"""The SQP loop and its parts."""

@@ -1,0 +1,1 @@
+"""The expression tape, and the readers that build one."""

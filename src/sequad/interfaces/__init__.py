@@ -1,0 +1,1 @@
+"""The entry points: translate in, translate out."""

@@ -1,0 +1,17 @@
+cdef class Pattern:
+    cdef readonly int rows, columns, size
+    cdef readonly bint symmetric
+    cdef readonly object indptr, indices
+    cdef const int[::1] starts, column
+
+
+cdef class Matrix:
+    cdef readonly Pattern pattern
+    cdef readonly object values
+    cdef double[::1] entry
+
+    cdef void multiply(self, const double* x, double* out) noexcept nogil
+    cdef void add_transposed(self, double factor, const double* y, double* out) noexcept nogil
+
+
+cdef int require(Py_ssize_t found, Py_ssize_t wanted) except -1

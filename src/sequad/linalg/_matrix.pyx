@@ -1,0 +1,181 @@
+"""Compressed-row matrices that cost a microsecond to make: the pattern is fixed once, then only values move."""
+
+from libc.math cimport fabs, isfinite
+
+import numpy as np
+import scipy.sparse
+
+cdef object empty = np.empty, zeros = np.zeros
+
+
+cdef int require(Py_ssize_t found, Py_ssize_t wanted) except -1:
+    if found != wanted:
+        raise ValueError(f"a vector has length {found} where {wanted} is needed")
+    return 0
+
+
+cdef class Pattern:
+    """Where a matrix has entries: sorted columns, no repeats, and the lower triangle alone if symmetric."""
+
+    def __init__(self, indptr, indices, int columns, bint symmetric=False):
+        self.starts = self.indptr = np.ascontiguousarray(indptr, np.intc)
+        self.column = self.indices = np.ascontiguousarray(indices, np.intc)
+        self.rows, self.columns, self.size = self.starts.shape[0] - 1, columns, self.column.shape[0]
+        self.symmetric = symmetric
+
+    def __reduce__(self):
+        return Pattern, (self.indptr, self.indices, self.columns, self.symmetric)
+
+    @staticmethod
+    def full(int rows, int columns, bint symmetric=False):
+        """Every entry, row by row."""
+        cdef Py_ssize_t size = <Py_ssize_t> rows * (rows + 1) // 2 if symmetric else <Py_ssize_t> rows * columns
+        if size >= 2**31:
+            raise MemoryError(f"a dense {rows}-by-{columns} matrix is too large; give its sparsity")
+        indptr, indices = empty(rows + 1, np.intc), empty(size, np.intc)
+        cdef int[::1] starts = indptr, column = indices
+        cdef int i, j, k = 0
+        for i in range(rows):
+            starts[i] = k
+            for j in range(i + 1 if symmetric else columns):
+                column[k] = j
+                k += 1
+        starts[rows] = k
+        return Pattern(indptr, indices, columns, symmetric)
+
+    def row_indices(self):
+        """The row of each entry."""
+        return np.repeat(np.arange(self.rows, dtype=np.intc), np.diff(self.indptr))
+
+
+cdef class Matrix:
+    """Values on a pattern. The values are shared with the caller, not copied."""
+
+    def __init__(self, Pattern pattern not None, values):
+        self.pattern = pattern
+        self.entry = self.values = values
+        require(self.entry.shape[0], pattern.size)
+
+    def __reduce__(self):
+        return Matrix, (self.pattern, self.values)
+
+    cdef void multiply(self, const double* x, double* out) noexcept nogil:
+        """out = A x."""
+        cdef int i, j, k
+        cdef double total
+        for i in range(self.pattern.rows):
+            total = 0
+            if self.pattern.symmetric:
+                for k in range(self.pattern.starts[i], self.pattern.starts[i + 1]):
+                    j = self.pattern.column[k]
+                    total += self.entry[k] * x[j]
+                    if j != i:
+                        out[j] += self.entry[k] * x[i]
+            else:
+                for k in range(self.pattern.starts[i], self.pattern.starts[i + 1]):
+                    total += self.entry[k] * x[self.pattern.column[k]]
+            out[i] = total
+
+    cdef void add_transposed(self, double factor, const double* y, double* out) noexcept nogil:
+        """out += factor A'y, for a matrix that is not symmetric."""
+        cdef int i, k
+        cdef double weight
+        for i in range(self.pattern.rows):
+            weight = factor * y[i]
+            if weight != 0:
+                for k in range(self.pattern.starts[i], self.pattern.starts[i + 1]):
+                    out[self.pattern.column[k]] += weight * self.entry[k]
+
+    def dot(self, const double[::1] x):
+        """A x."""
+        require(x.shape[0], self.pattern.columns)
+        product = zeros(self.pattern.rows)
+        cdef double[::1] out = product
+        if self.pattern.size:
+            self.multiply(&x[0], &out[0])
+        return product
+
+    def transposed_dot(self, const double[::1] y):
+        """A'y."""
+        if self.pattern.symmetric:
+            return self.dot(y)
+        require(y.shape[0], self.pattern.rows)
+        product = zeros(self.pattern.columns)
+        cdef double[::1] out = product
+        if self.pattern.size:
+            self.add_transposed(1, &y[0], &out[0])
+        return product
+
+    def scaled(self, const double[::1] left, const double[::1] right):
+        """diag(left) A diag(right)."""
+        require(left.shape[0], self.pattern.rows)
+        require(right.shape[0], self.pattern.columns)
+        cdef Matrix result = Matrix(self.pattern, empty(self.pattern.size))
+        cdef int i, k
+        for i in range(self.pattern.rows):
+            for k in range(self.pattern.starts[i], self.pattern.starts[i + 1]):
+                result.entry[k] = left[i] * self.entry[k] * right[self.pattern.column[k]]
+        return result
+
+    def row_sizes(self):
+        """The largest magnitude in each row."""
+        sizes = zeros(self.pattern.rows)
+        cdef double[::1] size = sizes
+        cdef int i, j, k
+        for i in range(self.pattern.rows):
+            for k in range(self.pattern.starts[i], self.pattern.starts[i + 1]):
+                size[i] = max(size[i], fabs(self.entry[k]))
+                if self.pattern.symmetric:
+                    j = self.pattern.column[k]
+                    size[j] = max(size[j], fabs(self.entry[k]))
+        return sizes
+
+    def dense(self):
+        """The whole matrix as a NumPy array."""
+        array = zeros((self.pattern.rows, self.pattern.columns))
+        cdef double[:, ::1] out = array
+        cdef int i, k
+        for i in range(self.pattern.rows):
+            for k in range(self.pattern.starts[i], self.pattern.starts[i + 1]):
+                out[i, self.pattern.column[k]] = self.entry[k]
+                if self.pattern.symmetric:
+                    out[self.pattern.column[k], i] = self.entry[k]
+        return array
+
+    def sparse(self):
+        """The whole matrix as a SciPy array."""
+        cdef Pattern p = self.pattern
+        stored = scipy.sparse.csr_array((self.values, p.indices, p.indptr), shape=(p.rows, p.columns), copy=True)
+        return (stored + scipy.sparse.tril(stored, -1).T).tocsr() if p.symmetric else stored
+
+    @staticmethod
+    def gather(Pattern pattern not None, const double[:, :] array):
+        """The entries of a dense array that lie on the pattern."""
+        require(array.shape[0], pattern.rows)
+        require(array.shape[1], pattern.columns)
+        cdef Matrix result = Matrix(pattern, empty(pattern.size))
+        cdef int i, k
+        for i in range(pattern.rows):
+            for k in range(pattern.starts[i], pattern.starts[i + 1]):
+                result.entry[k] = array[i, pattern.column[k]]
+        return result
+
+
+def largest(const double[::1] vector):
+    """The infinity norm: 0 for an empty vector, NaN if an entry is."""
+    cdef double size = 0
+    cdef Py_ssize_t i
+    for i in range(vector.shape[0]):
+        if vector[i] != vector[i]:
+            return vector[i]
+        size = max(size, fabs(vector[i]))
+    return size
+
+
+def all_finite(const double[::1] vector):
+    """Whether no entry is NaN or infinite."""
+    cdef Py_ssize_t i
+    for i in range(vector.shape[0]):
+        if not isfinite(vector[i]):
+            return False
+    return True

@@ -1,0 +1,1 @@
+kernels += ['linalg/_matrix']

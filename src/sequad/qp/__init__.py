@@ -1,0 +1,1 @@
+"""Quadratic programs: the interior-point method and the active-set methods."""

@@ -1,0 +1,1 @@
+"""Global search over local solves."""
