@@ -1,1 +1,1 @@
-kernels += ['linalg/_matrix']
+kernels += ['linalg/_matrix', 'linalg/_backends', 'linalg/_kkt']

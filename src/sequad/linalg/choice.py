@@ -1,0 +1,46 @@
+"""Which factorisation a KKT matrix gets."""
+
+from sequad.linalg import sparse
+from sequad.linalg._backends import Backend, Lapack, Library
+from sequad.linalg._matrix import Pattern
+
+SMALL_ORDER = 90  # up to here LAPACK is done before a sparse library has been called
+DENSE_FILL = 0.25  # share of the triangle beyond which the factor is as good as full
+SMALL_PIVOTED_ORDER = 300  # up to here LAPACK pivots faster than feral
+LIGHT_WORK = 2e9  # operations of a banded factor below which a closer analysis cannot pay
+LONG_COLUMN = 150  # mean operations an entry beyond which feral's dense kernels beat qdldl
+THREADED_WORK = 1e9  # operations beyond which feral's threads pay
+BYTES_AN_ENTRY = 24  # value, index, and the fronts in progress
+
+
+def first_backend(pattern: Pattern) -> Backend:
+    """The quickest factorisation, by the predicted work."""
+    order = pattern.rows
+    if order <= SMALL_ORDER:
+        return Lapack(order)
+    if pattern.size >= DENSE_FILL * order * order / 2:
+        _require_memory(order * order, 8.0 * order * order)
+        return Lapack(order)
+    if order > SMALL_PIVOTED_ORDER:
+        counts = sparse.envelope(pattern)
+        if counts @ counts > min(LIGHT_WORK, max(LONG_COLUMN * counts.sum(), 2e3 * pattern.size)):
+            counts = sparse.column_counts(pattern)
+            _require_memory(counts.sum(), BYTES_AN_ENTRY * counts.sum())
+            if counts @ counts > LONG_COLUMN * counts.sum():
+                return Library(sparse.Feral(pattern, threads=bool(counts @ counts > THREADED_WORK)), order)
+    return Library(sparse.Qdldl(pattern), order)
+
+
+def pivoting_backend(pattern: Pattern) -> Backend:
+    """The factorisation for a matrix on which one without pivoting has failed."""
+    if pattern.rows <= SMALL_PIVOTED_ORDER:
+        return Lapack(pattern.rows)
+    return Library(sparse.Feral(pattern), pattern.rows)
+
+
+def _require_memory(entries: float, needed: float) -> None:
+    if needed > 2**28 and needed > (available := sparse.available_memory()):
+        raise MemoryError(
+            f"the factor of this problem's KKT matrix would hold {entries:.2g} entries and need {needed / 2**30:.1f}"
+            f" GiB, and {available / 2**30:.1f} GiB are free; hessian='lbfgs' helps if the Hessian causes the fill"
+        )
