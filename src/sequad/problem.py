@@ -20,6 +20,7 @@ class Block(NamedTuple):
     jacobian: Function | None = None
     sparsity: Any = None
     label: str = "constraints"  # what error messages call the function
+    scheme: str = ""  # how to difference it, if not as the ``derivatives`` option says
 
 
 class Problem:

@@ -1,1 +1,1 @@
-kernels += []
+kernels += ['evaluation/_colouring', 'evaluation/_box']

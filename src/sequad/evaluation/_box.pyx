@@ -1,0 +1,47 @@
+"""The variables' bounds: the only maker of the arguments that the user's functions get."""
+
+import numpy as np
+
+cdef object empty = np.empty
+
+
+cdef class Box:
+    """Clips points into the bounds, and fits difference steps between them."""
+
+    cdef readonly object lower, upper
+    cdef const double[::1] low, high
+
+    def __init__(self, lower, upper):
+        self.low = self.lower = lower
+        self.high = self.upper = upper
+
+    cdef int require(self, Py_ssize_t length) except -1:
+        if length != self.low.shape[0]:
+            raise ValueError(f"a point has length {length} where {self.low.shape[0]} is needed")
+        return 0
+
+    def inside(self, const double[:] x):
+        """A fresh copy of the nearest point within the bounds."""
+        self.require(x.shape[0])
+        point = empty(x.shape[0])
+        cdef double[::1] out = point
+        cdef Py_ssize_t j
+        for j in range(x.shape[0]):
+            out[j] = self.low[j] if x[j] < self.low[j] else self.high[j] if x[j] > self.high[j] else x[j]
+        return point
+
+    def reach(self, const double[::1] x, const double[::1] step):
+        """x + step where that fits, else x - step where that fits, else the farther bound."""
+        self.require(x.shape[0])
+        self.require(step.shape[0])
+        point = empty(x.shape[0])
+        cdef double[::1] out = point
+        cdef Py_ssize_t j
+        for j in range(x.shape[0]):
+            if self.low[j] <= x[j] + step[j] <= self.high[j]:
+                out[j] = x[j] + step[j]
+            elif self.low[j] <= x[j] - step[j] <= self.high[j]:
+                out[j] = x[j] - step[j]
+            else:
+                out[j] = self.high[j] if self.high[j] - x[j] >= x[j] - self.low[j] else self.low[j]
+        return point

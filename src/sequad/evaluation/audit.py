@@ -1,0 +1,72 @@
+"""Supplied derivatives set against tuned central differences."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sequad.evaluation.differences import Differences
+from sequad.evaluation.first_order import FirstOrder
+from sequad.linalg.matrix import Matrix
+from sequad.problem import Problem, Vector
+
+MARGIN = 10.0  # times the difference's own estimated error
+NEGLIGIBLE = 1e-3  # entries this small beside their row's largest are judged as if they had that size
+
+
+class Mismatch(NamedTuple):
+    """One wrong entry, in the user's sense. ``row`` is None in the gradient."""
+
+    derivative: str
+    row: int | None
+    column: int
+    supplied: float
+    estimate: float
+
+
+def wrong_entries(
+    first: FirstOrder, x: Vector, values: Vector, gradient: Vector, jacobian: Matrix, tolerance: float
+) -> list[Mismatch]:
+    """The supplied first derivatives that differences contradict, the worst first."""
+    sources = [source for source in first.sources if source.derivative is not None]
+    if not sources:
+        return []
+    stencils = first.stencils_for(sources)
+    differences = Differences(stencils, values.size, central=True)
+    estimate = differences.slopes(x, values, None)
+    row, column = stencils.row, stencils.column
+    supplied = gradient[column]
+    if (row > 0).any():
+        supplied[row > 0] = jacobian.sparse()[row[row > 0] - 1, column[row > 0]]
+    movable = (first.box.lower < first.box.upper)[column]
+    allowed = MARGIN * differences.errors(x, values)
+    excess = disagreement(supplied, estimate, allowed, row, differences.sizes(x)[column], tolerance) * movable
+    found = []
+    for k in np.argsort(-excess, kind="stable")[: np.count_nonzero(excess > 1)]:
+        name, index, sign = ("jacobian", int(row[k]) - 1, 1.0) if row[k] else ("gradient", None, first.sources[0].sign)
+        found.append(Mismatch(name, index, int(column[k]), float(sign * supplied[k]), float(sign * estimate[k])))
+    return found
+
+
+def disagreement(
+    supplied: Vector, estimate: Vector, allowed: Vector, row: np.ndarray, sizes: Vector, tolerance: float
+) -> Vector:
+    """Each entry's error over what is allowed it. An entry with no estimate passes."""
+    known = np.isfinite(estimate)
+    estimate = np.where(known, estimate, 0)
+    largest = np.zeros(row.max(initial=0) + 1)
+    np.maximum.at(largest, row, np.abs(estimate) * sizes)
+    allowed = allowed + tolerance * np.maximum(np.abs(estimate), NEGLIGIBLE * largest[row] / sizes)
+    gap = np.abs(np.where(np.isfinite(supplied), supplied, np.inf) - estimate)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return np.where(known & (gap > 0), np.minimum(gap / allowed, np.finfo(float).max), 0)
+
+
+def describe(entry: Mismatch, problem: Problem) -> str:
+    def name(names: tuple[str, ...] | None, index: int) -> str:
+        return repr(names[index]) if names else str(index)
+
+    place = name(problem.variable_names, entry.column)
+    if entry.row is not None:
+        names = problem.constraint_names if entry.derivative == "jacobian" else problem.variable_names
+        place = f"{name(names, entry.row)}, {place}"
+    return f"{entry.derivative}[{place}] is {entry.supplied:.6g} but differences give {entry.estimate:.6g}"

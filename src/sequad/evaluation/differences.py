@@ -1,0 +1,215 @@
+"""First derivatives by differences: the choice of steps, and the error that is left."""
+
+from typing import Any
+
+import numpy as np
+
+from sequad.evaluation.groups import Indices
+from sequad.evaluation.noise import measure_noise
+from sequad.evaluation.stencils import Quotients, Stencils
+from sequad.problem import Vector
+
+EPSILON = float(np.finfo(float).eps)
+SIGNAL = 10.0  # a quotient counts when it is this many times its noise
+OFFSET = 1e-4  # a row is taken to vary by at least this share of its value, wherever it may be flat
+NOISIEST = 1e-4  # the relative noise beyond which steps grow no further
+RESIZE = 1e3  # a variable's size is measured again if the guess was out by this factor
+RESIZE_ROUNDS = 6
+RUNG = 3.0  # ratio of the two steps that are compared; at 2, one-sided stencils would share a point
+RUNGS_DOWN, RUNGS_UP, TUNING_ROUNDS = 6, 2, 6
+LONGEST, SHORTEST = 0.03, 1e-13  # steps, relative to the variable
+AMPLE, PERFECT = 1e-10, 1e-14  # relative errors at which a longer step, or a shorter one, is not worth its calls
+NEARBY = 0.05  # the relative move within which tuned steps hold
+
+
+class Differences:
+    """Forward differences at first, and central ones with a tuned step for each variable after `sharpen`.
+
+    Values and noise are vectors over all rows, the objective first; slopes and errors lie on the stencils' entries.
+    """
+
+    STATE = ("typical", "ratio", "noise", "magnitude", "measured_magnitude", "bend", "slope", "tuned_at", "measured_at")
+    UNSEEN, FORWARD, CENTRAL = 0, 1, 2
+
+    def __init__(self, stencils: Stencils, rows: int, central: bool) -> None:
+        self.stencils, self.always_central = stencils, central
+        n, entries = stencils.n, stencils.row.size
+        self.stage = self.UNSEEN
+        self.typical = np.ones(n)  # the size of a variable that is near zero
+        self.ratio = np.ones(n)  # of the step to the variable's size
+        self.tuned_at = self.measured_at = np.full(n, np.nan)
+        self.noise = np.zeros(rows)
+        self.magnitude = self.measured_magnitude = np.zeros(rows)  # of each row's terms, now and when noise was taken
+        self.slope = np.zeros(entries)
+        self.bend = np.zeros(entries)  # the truncation error over the step, or over its square when central
+        self.sharp = False
+
+    def sizes(self, x: Vector) -> Vector:
+        return np.maximum(np.abs(x), self.typical)
+
+    def slopes(self, x: Vector, values: Vector, scale: Vector | None) -> Vector:
+        """The derivatives at a point; some are NaN if it has no neighbours that can be evaluated."""
+        if self.stage == self.UNSEEN:
+            self.slope = self._survey(x, values, scale)
+            if not self.always_central or not np.isfinite(self.slope).all():
+                return self.slope
+            self.sharpen(x, values, scale)
+        sizes = self.sizes(x)
+        if self.stage == self.FORWARD:
+            self.slope = self.stencils.forward(x, values, self.ratio * sizes)
+        else:
+            self.slope = self.stencils.central(x, values, self.ratio * sizes).slope
+        self._note(x, values)
+        return self.slope
+
+    def _note(self, x: Vector, values: Vector) -> None:
+        terms = np.abs(self.slope * x[self.stencils.column])
+        self.magnitude = np.abs(values) + np.bincount(self.stencils.row, terms, values.size)
+        self.sharp = bool((np.abs(x - self.tuned_at) <= NEARBY * self.sizes(x)).all())
+
+    def row_noise(self, values: Vector) -> Vector:
+        """The noise now. Far from where it was measured it is taken to have fallen with the row's terms."""
+        noise = self.noise
+        if not self.sharp:
+            fallen = self.magnitude < self.measured_magnitude
+            noise = noise * np.divide(self.magnitude, self.measured_magnitude, out=np.ones(noise.size), where=fallen)
+        return np.fmax(noise, 0.5 * EPSILON * np.abs(values))
+
+    def errors(self, x: Vector, values: Vector) -> Vector:
+        """The likely error of each of the last slopes."""
+        row, box = self.stencils.row, self.stencils.box
+        step = (self.ratio * self.sizes(x))[self.stencils.column]
+        # A constraint that did not change at all does not depend on the variable.
+        rounding = self.row_noise(values)[row] * ((self.slope != 0) | (row == 0)) / step
+        error = 2 * rounding + self.bend * step if self.stage == self.FORWARD else rounding + self.bend * step**2
+        return error * (box.lower < box.upper)[self.stencils.column]
+
+    def _measure_noise(self, x: Vector, values: Vector) -> Vector:
+        stencils = self.stencils
+        if not np.array_equal(x, self.measured_at):
+            rows = np.concatenate([np.arange(values.size)[source.rows] for source in stencils.sources])
+            found = measure_noise(stencils.sources, x, self.sizes(x), stencils.box, stencils.meter)
+            self.noise, self.measured_at = np.bincount(rows, found, values.size).astype(float), x.copy()
+        return np.maximum(self.noise, 0.5 * EPSILON * np.abs(values))
+
+    def _survey(self, x: Vector, values: Vector, scale: Vector | None) -> Vector:
+        """Central slopes at the first point, from which come the variables' sizes and the forward step."""
+        box = self.stencils.box
+        ceiling = np.minimum(1.0, np.where(box.lower < box.upper, box.upper - box.lower, 1.0))
+        self.typical = np.where(np.abs(x) > EPSILON**2, np.minimum(np.abs(x), 1.0), ceiling)
+        if scale is not None:
+            self.typical, ceiling = np.array(scale, float), np.maximum(ceiling, scale)
+        noise = self._measure_noise(x, values)
+        # Until slopes are known, a value that has cancelled to nothing must not pass for a noisy one.
+        ratio = np.cbrt(_relative(noise, np.maximum(np.abs(values), noise > EPSILON**0.75)))
+        first_guess = self.typical
+        for _ in range(RESIZE_ROUNDS):
+            sizes = self.sizes(x)
+            quotients = self.stencils.central(x, values, ratio * sizes)
+            if not np.isfinite(quotients.slope).all():
+                return quotients.slope
+            slope, curvature = self._resolved(quotients, noise)
+            variation = self._variation(slope, curvature, sizes)
+            self.typical, seen = self._resized(x, values, slope, curvature, variation, ceiling)
+            change = self.sizes(x) / sizes
+            if ((change < 0.99 * RESIZE) & (change > 1 / RESIZE)).all():
+                break
+        self.typical = np.where(seen, self.typical, first_guess)
+        self.ratio = np.full(x.size, np.sqrt(_relative(noise, np.maximum(variation, OFFSET * np.abs(values)))))
+        self.stage, self.slope, self.bend = self.FORWARD, quotients.slope, 0.5 * curvature
+        self._note(x, values)
+        self.measured_magnitude = self.magnitude
+        return quotients.slope
+
+    def _resolved(self, quotients: Quotients, noise: Vector) -> tuple[Vector, Vector]:
+        """The magnitudes of the slopes and curvatures that stand out of the noise; 0 for the others."""
+        floor = SIGNAL * noise[self.stencils.row] * quotients.gain
+        slope, curvature = np.abs(quotients.slope), np.abs(quotients.curvature)
+        floor += SIGNAL * EPSILON * slope
+        return np.where(slope > floor, slope, 0), np.where(curvature > 4 * floor * quotients.gain, curvature, 0)
+
+    def _variation(self, slope: Vector, curvature: Vector, sizes: Vector) -> Vector:
+        """How much each row changes when one variable changes by its size."""
+        size = sizes[self.stencils.column]
+        return _largest_by(self.stencils.row, (slope + curvature * size) * size, self.noise.size)
+
+    def _resized(
+        self, x: Vector, values: Vector, slope: Vector, curvature: Vector, variation: Vector, ceiling: Vector
+    ) -> tuple[Vector, Any]:
+        """Better typical sizes, and which variables had any effect."""
+        row, column = self.stencils.row, self.stencils.column
+        level = np.abs(values)[row]
+        # A start near zero says little: the size is the distance over which the variable matters to some row.
+        extent = np.maximum(level, variation[row])
+        effect = _largest_by(column, np.maximum(_over(slope, extent), np.sqrt(_over(curvature, extent))), x.size)
+        reach = np.where(effect > 0, _over(np.ones(x.size), effect), np.inf)
+        typical = np.maximum(self.typical, np.minimum(reach, np.minimum(ceiling, RESIZE * self.typical)))
+        # A start at zero says nothing: a row that turns within a tiny distance shows a tiny variable.
+        turn = _largest_by(column, _over(slope, curvature) + np.sqrt(_over(level, curvature)), x.size)
+        tiny = (x == 0) & (_largest_by(column, curvature * level, x.size) > 0) & (turn < self.typical / RESIZE)
+        return np.where(tiny, turn, typical), effect > 0
+
+    def sharpen(self, x: Vector, values: Vector, scale: Vector | None) -> None:
+        """Give each variable the central step at which truncation balances the noise measured here."""
+        if self.stage == self.UNSEEN:
+            self._survey(x, values, scale)
+        noise, sizes = self._measure_noise(x, values), self.sizes(x)
+        extent = np.maximum(self.magnitude, self._variation(np.abs(self.slope), 0 * self.slope, sizes))
+        step, self.bend = self._tune(x, values, noise, np.cbrt(_relative(noise, extent)) * sizes)
+        self.stage, self.ratio, self.tuned_at = self.CENTRAL, step / sizes, x.copy()
+        self._note(x, values)
+        self.measured_magnitude = self.magnitude
+
+    def _tune(self, x: Vector, values: Vector, noise: Vector, step: Vector) -> tuple[Vector, Vector]:
+        """Climb a ladder of steps while the error falls. The gap between two rungs shows the truncation."""
+        stencils, sizes = self.stencils, self.sizes(x)
+        row, column, width = stencils.row, stencils.column, stencils.box.upper - stencils.box.lower
+        longest = np.minimum(LONGEST * np.maximum(sizes, 1.0), np.where(width > 0, width / (4 * RUNG), np.inf))
+        best = step = np.minimum(step, longest)
+        least, bend, weight = np.full(x.size, np.inf), np.zeros(row.size), None
+        for _ in range(TUNING_ROUNDS):
+            near, far = stencils.central(x, values, step), stencils.central(x, values, RUNG * step)
+            if weight is None:
+                variation = self._variation(*self._resolved(far, noise), sizes)
+                weight = _over(sizes[column], np.maximum(variation, noise / NOISIEST)[row])
+            rounding = noise[row] * near.gain * ((far.slope != 0) | (row == 0))
+            gap = np.nan_to_num(np.abs(far.slope - near.slope), nan=np.inf)
+            truncation = np.maximum(gap - 2 * rounding, 0) / (RUNG**2 - 1)
+            with np.errstate(invalid="ignore"):
+                cut, blur = (_largest_by(column, weight * part, x.size) for part in (truncation, rounding))
+            better = cut + blur < least
+            best, least = np.where(better, step, best), np.where(better, cut + blur, least)
+            bend = np.where(better[column], 2 * truncation / step[column] ** 2, bend)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                rungs = np.clip(np.round(np.log(blur / (2 * cut)) / (3 * np.log(RUNG))), -RUNGS_DOWN, RUNGS_UP)
+            wanted = better & (rungs != 0) & (least > np.where(rungs > 0, AMPLE, PERFECT))
+            step = np.where(wanted, np.clip(step * RUNG**rungs, SHORTEST * sizes, longest), best)
+            if (step == best).all():
+                break
+        return best, bend
+
+    def begin_again(self) -> None:
+        """Keep the steps for a neighbouring problem, but measure its noise anew."""
+        self.measured_at = np.full(self.typical.size, np.nan)
+
+    def snapshot(self) -> dict[str, Any]:
+        return {name: np.array(getattr(self, name)) for name in (*self.STATE, "stage", "sharp")}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        for name in self.STATE:
+            setattr(self, name, np.array(saved[name]))
+        self.stage, self.sharp = int(saved["stage"]), bool(saved["sharp"])
+
+
+def _over(top: Vector, bottom: Vector) -> Vector:
+    return np.divide(top, bottom, out=np.zeros(top.size), where=bottom > 0)
+
+
+def _relative(noise: Vector, extent: Vector) -> float:
+    return min(max(_over(noise, extent).max(), EPSILON), NOISIEST)
+
+
+def _largest_by(index: Indices, values: Vector, size: int) -> Vector:
+    largest = np.zeros(size)
+    np.fmax.at(largest, index, values)
+    return largest

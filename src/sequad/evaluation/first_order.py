@@ -1,0 +1,116 @@
+"""The gradient and the Jacobian, each block from its own function, from differences or from memory."""
+
+from collections.abc import Sequence
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from sequad.evaluation._box import Box
+from sequad.evaluation.differences import Differences
+from sequad.evaluation.functions import Meter, Source, as_values
+from sequad.evaluation.readers import Reader, Stack
+from sequad.evaluation.stencils import Stencils
+from sequad.linalg.matrix import Matrix, all_finite
+from sequad.problem import Vector
+
+LINEAR_STEP = 0.125  # relative; a linear function has no truncation error, so a long step is the most accurate
+
+
+class FirstOrder:
+    """Assembles the first derivatives. ``values`` holds the objective and then the constraints."""
+
+    def __init__(self, sources: Sequence[Source], box: Box, meter: Meter) -> None:
+        self.meter, self.n, self.rows = meter, box.lower.size, sources[-1].rows.stop
+        self.readers = {s.first: Reader(s.derivative_label, (s.size, self.n), s.sparsity) for s in sources[1:]}
+        self.stack = Stack(self.n)
+        self.stencils: dict[str, Stencils] = {}
+        self.rebind(sources, box)
+        self.differences = None
+        if "real" in self.stencils:
+            central = any(source.scheme == "3-point" for source in self.stencils["real"].sources)
+            self.differences = Differences(self.stencils["real"], self.rows, central)
+
+    def rebind(self, sources: Sequence[Source], box: Box) -> None:
+        self.sources, self.box = sources, box
+        self.constants: dict[int, Matrix] = {}
+        kinds: dict[str, list[Source]] = {}
+        for source in sources:
+            if source.derivative is None:
+                kind = "complex" if source.scheme == "cs" else "linear" if source.linear else "real"
+                kinds.setdefault(kind, []).append(source)
+        for kind, chosen in kinds.items():
+            if kind in self.stencils:
+                self.stencils[kind].rebind(chosen, box)
+            else:
+                self.stencils[kind] = self.stencils_for(chosen)
+
+    def stencils_for(self, sources: Sequence[Source]) -> Stencils:
+        patterns = [None if source.sparsity is None else self.readers[source.first].pattern for source in sources]
+        return Stencils(sources, patterns, self.box, self.meter)
+
+    def evaluate(self, x: Vector, values: Vector | None, scale: Vector | None) -> tuple[Vector, Matrix]:
+        """Fresh derivatives. Only differences need the values."""
+        objective, blocks = self.sources[0], []
+        # Supplied derivatives go first, while a simulation may still hold its state at x.
+        started = perf_counter()
+        try:
+            if objective.derivative is not None:
+                gradient = as_values("the gradient", objective.derivative(x.copy()), self.n)
+                if objective.sign < 0:
+                    gradient = -gradient
+            for source in self.sources[1:]:
+                block = self.constants.get(source.first)
+                if block is None and source.derivative is not None:
+                    block = self._keep(source, self.readers[source.first].read(source.derivative(x.copy())))
+                blocks.append(block)
+        finally:
+            self.meter.seconds += perf_counter() - started
+        if self.stencils:
+            assert values is not None
+            slopes = self._differenced(x, values, scale)
+            if objective.derivative is None:
+                gradient = slopes[0].copy()
+            blocks = [
+                block or self._block(s, slopes[s.first]) for s, block in zip(self.sources[1:], blocks, strict=True)
+            ]
+        return gradient, self.stack.join(blocks)  # type: ignore[arg-type]
+
+    def _differenced(self, x: Vector, values: Vector, scale: Vector | None) -> dict[int, Vector]:
+        found = {}
+        for kind, stencils in self.stencils.items():
+            if all(source.first in self.constants for source in stencils.sources):
+                continue
+            if kind == "complex":
+                slopes = stencils.complex_step(x, self.rows)
+            elif kind == "linear":
+                slopes = stencils.forward(x, values, LINEAR_STEP * np.maximum(np.abs(x), 1 if scale is None else scale))
+            else:
+                assert self.differences is not None
+                slopes = self.differences.slopes(x, values, scale)
+            found |= {first: slopes[span] for first, span in stencils.spans.items()}
+        return found
+
+    def _block(self, source: Source, slopes: Vector) -> Matrix:
+        reader = self.readers[source.first]
+        if reader.declared:
+            return self._keep(source, Matrix(reader.pattern, slopes))
+        return self._keep(source, reader.read(slopes.reshape(reader.shape)))
+
+    def _keep(self, source: Source, block: Matrix) -> Matrix:
+        if source.linear and all_finite(block.values):
+            self.constants[source.first] = block
+        return block
+
+    def snapshot(self) -> dict[str, Any]:
+        saved: dict[str, Any] = {f"pattern_{first}": reader.snapshot() for first, reader in self.readers.items()}
+        saved |= {f"constant_{first}": block.values.copy() for first, block in self.constants.items()}
+        return saved | (self.differences.snapshot() if self.differences else {})
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        for first, reader in self.readers.items():
+            reader.restore(saved[f"pattern_{first}"])
+            if f"constant_{first}" in saved:
+                self.constants[first] = Matrix(reader.pattern, np.array(saved[f"constant_{first}"], float))
+        if self.differences:
+            self.differences.restore(saved)

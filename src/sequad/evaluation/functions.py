@@ -1,0 +1,154 @@
+"""Calls of the user's value functions: shapes, failures, counts and limits."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from sequad.errors import EvaluationError, Stop
+from sequad.evaluation.budget import Budget
+from sequad.evaluation.workers import is_serial, ordered_map
+from sequad.options import Options
+from sequad.problem import Function, Problem, Vector, blocks_of
+from sequad.result import Outcome
+
+FLOAT = np.dtype(float)
+
+
+class Source(NamedTuple):
+    """The objective or one block of constraints. Rows count from the objective's, which is row 0."""
+
+    function: Function
+    derivative: Function | None
+    first: int
+    size: int
+    sign: float
+    label: str
+    sparsity: Any
+    scheme: str
+    linear: bool
+
+    @property
+    def rows(self) -> slice:
+        return slice(self.first, self.first + self.size)
+
+    @property
+    def derivative_label(self) -> str:
+        return f"the Jacobian of {self.label}" if self.first else "the gradient"
+
+
+def with_parameters(function: Any, problem: Problem) -> Any:
+    return partial(function, **problem.parameters) if function is not None and problem.parameters else function
+
+
+def sources_of(problem: Problem, scheme: str) -> list[Source]:
+    """The problem's functions in row order, as a minimisation."""
+    objective, gradient = with_parameters(problem.objective, problem), with_parameters(problem.gradient, problem)
+    sign = -1.0 if problem.maximize else 1.0
+    sources, first = [Source(objective, gradient, 0, 1, sign, "the objective", None, scheme, False)], 1
+    for block in blocks_of(problem):
+        if block.size:
+            functions = with_parameters(block.function, problem), with_parameters(block.jacobian, problem)
+            linear = bool(problem.linear[first - 1 : first - 1 + block.size].all())
+            sources.append(
+                Source(*functions, first, block.size, 1.0, block.label, block.sparsity, block.scheme or scheme, linear)
+            )
+            first += block.size
+    return sources
+
+
+def as_array(label: str, value: Any) -> Vector:
+    """What a function returned, as a fresh real array. A number off the real line becomes NaN."""
+    if type(value) is np.ndarray and value.dtype is FLOAT:
+        return value.copy()
+    try:
+        array = np.asarray(value.toarray() if scipy.sparse.issparse(value) else value)
+    except ValueError:  # such as [1.0, array([2.0])]
+        return np.concatenate([as_array(label, part).ravel() for part in value])
+    if array.dtype.kind == "c":
+        return np.where(array.imag == 0, array.real, np.nan).astype(float)
+    try:
+        if value is None or array.dtype.kind in "SU":
+            raise TypeError
+        return np.array(array, float, order="C")
+    except (TypeError, ValueError):
+        raise TypeError(f"{label} must return real numbers, not {value!r:.80}") from None
+
+
+def as_values(label: str, value: Any, size: int) -> Vector:
+    """What a function returned, as a fresh vector of this size."""
+    array = as_array(label, value)
+    if array.shape == (size,):
+        return array
+    if array.size != size:
+        wanted = "one number" if size == 1 else f"{size} numbers"
+        raise ValueError(f"{label} must return {wanted}, not an array of shape {array.shape}")
+    return array.reshape(size)
+
+
+def sample(sources: Sequence[Source], x: Vector) -> Vector:
+    """These functions' values at one point, end to end; NaN where they fail."""
+    values, first = np.empty(sum([source.size for source in sources])), 0
+    try:
+        for source in sources:
+            value = source.function(x.copy())
+            if source.size == 1 and isinstance(value, float):
+                values[first] = source.sign * value
+            else:
+                values[first : first + source.size] = source.sign * as_values(source.label, value, source.size)
+            first += source.size
+    except EvaluationError:
+        values[:] = np.nan
+    return values
+
+
+def sample_complex(sources: Sequence[Source], x: Any) -> Vector:
+    """The imaginary parts of these functions' values at a complex point."""
+    parts = []
+    for source in sources:
+        try:
+            value = np.asarray(source.function(x.copy()))
+        except EvaluationError:
+            value = np.full(source.size, complex(0, np.nan))
+        parts.append(source.sign * as_values(source.label, value.imag, source.size))
+    return np.concatenate(parts)
+
+
+class Meter:
+    """Counts calls, and refuses those past a limit."""
+
+    def __init__(self, options: Options, budget: Budget) -> None:
+        self.budget = budget
+        self.limit = math.inf if options.max_evaluations is None else options.max_evaluations
+        self._map = None if is_serial(options.workers) else ordered_map(options.workers)
+        self.zero()
+
+    def zero(self) -> None:
+        self.nfev = self.njev = self.nhev = self.ncev = 0
+        self.seconds = 0.0
+
+    def sample(self, sources: Sequence[Source], points: Sequence[Any]) -> list[Vector]:
+        """The functions' values at several points, on the workers if there are any."""
+        objective, constraints = sources[0].first == 0, sources[-1].first > 0
+        if objective and self.nfev + len(points) > self.limit:
+            raise Stop(Outcome.evaluation_limit)
+        function = partial(sample_complex if points[0].dtype.kind == "c" else sample, sources)
+        results, started = [], perf_counter()
+        try:
+            if self._map is not None and len(points) > 1:
+                self.budget.check()
+                self.nfev += objective * len(points)
+                self.ncev += constraints * len(points)
+                return self._map(function, points)
+            for point in points:
+                self.budget.check()
+                self.nfev += objective
+                self.ncev += constraints
+                results.append(function(point))
+            return results
+        finally:
+            self.seconds += perf_counter() - started

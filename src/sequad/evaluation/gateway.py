@@ -1,0 +1,322 @@
+"""The one gateway to the user's functions."""
+
+import math
+from collections.abc import Mapping
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from sequad.errors import EvaluationError, Stop
+from sequad.evaluation._box import Box
+from sequad.evaluation.audit import describe, wrong_entries
+from sequad.evaluation.budget import Budget
+from sequad.evaluation.differences import EPSILON
+from sequad.evaluation.first_order import FirstOrder
+from sequad.evaluation.functions import Meter, as_values, sources_of, with_parameters
+from sequad.evaluation.readers import Reader
+from sequad.evaluation.second_order import HessianStencil
+from sequad.linalg.matrix import Matrix, Pattern, all_finite
+from sequad.options import Options
+from sequad.problem import Problem, Vector, as_vector
+from sequad.result import Outcome
+
+MEMORY = 2**20  # numbers that each cache may hold
+AUDIT_LIMIT = 500  # variables up to which a failed solve can afford to check its derivatives
+AUDIT_TOLERANCE = 1e-3  # a smaller relative error does not make a line search fail
+NAMED = 3  # wrong entries in one sentence
+COUNTERS = ("nfev", "njev", "nhev", "ncev", "seconds")
+
+
+class Gateway(Meter):
+    """Values and derivatives of a problem, unscaled and as a minimisation.
+
+    The user's functions get copies, within the bounds. A method that returns None has met NaN, infinity or an
+    `EvaluationError`, and ``last_failure`` says where. Whatever is returned is the caller's to keep.
+    """
+
+    def __init__(self, problem: Problem, options: Options, budget: Budget) -> None:
+        super().__init__(options, budget)
+        self._scheme = options.derivatives
+        self.x_scale = None if options.x_scale is None else as_vector("x_scale", options.x_scale, problem.n)
+        self._bind(problem)
+        self._first = FirstOrder(self._sources, self._box, self)
+        self._differences = self._first.differences
+        self.differenced = self._differences is not None
+        self.has_hessian = problem.hessian is not None
+        self._reader: Reader | None = None
+        self._stencil: HessianStencil | None = None
+
+    def _bind(self, problem: Problem) -> None:
+        self.problem, self.last_failure = problem, ""
+        self._box = Box(problem.lb, problem.ub)
+        self._sources = sources_of(problem, self._scheme)
+        self._objective, *self._blocks = self._sources
+        self._hessian = with_parameters(problem.hessian, problem)
+        self._capacity = max(2, MEMORY // (problem.n + problem.m + 32))
+        self._values: dict[bytes, tuple[float, Vector] | str] = {}
+        self._derivatives: dict[bytes, tuple[Vector, Matrix] | str] = {}
+        self._last_hessian: tuple[tuple[Any, ...], Matrix] | None = None
+        self._constant: Matrix | None = None
+
+    def rebind(self, problem: Problem) -> None:
+        """Go on with a problem of the same structure and other parameters or bounds."""
+        self._bind(problem)
+        self._first.rebind(self._sources, self._box)
+        self.zero()
+        if self._differences:
+            self._differences.begin_again()
+
+    def values(self, x: Vector) -> tuple[float, Vector] | None:
+        """The objective and the constraints."""
+        x = self._box.inside(x)
+        key = x.tobytes()
+        found = self._values.get(key)
+        if found is None:
+            found = self._evaluate(x)
+            _remember(self._values, key, found, self._capacity)
+        if isinstance(found, str):
+            self.last_failure = found
+            return None
+        return found[0], found[1].copy()
+
+    def _evaluate(self, x: Vector) -> tuple[float, Vector] | str:
+        if self.nfev:
+            self.budget.check()
+        if self.nfev >= self.limit:
+            raise Stop(Outcome.evaluation_limit)
+        if not all_finite(x):
+            return "the point is not finite"
+        source, started = self._objective, perf_counter()
+        self.nfev += 1
+        try:
+            f = source.function(x.copy())
+            f = float(f if isinstance(f, float) else as_values(source.label, f, 1)[0])
+            if not math.isfinite(f):
+                return f"the objective is {f}"
+            parts = []
+            self.ncev += bool(self._blocks)
+            for source in self._blocks:
+                parts.append(as_values(source.label, source.function(x.copy()), source.size))
+        except EvaluationError as error:
+            return _refusal(source.label, error)
+        finally:
+            self.seconds += perf_counter() - started
+        c = parts[0] if len(parts) == 1 else np.concatenate(parts) if parts else np.empty(0)
+        if not all_finite(c):
+            row = _first_bad(c)
+            return f"{self._row_name(row)} is {c[row]}"
+        return self._objective.sign * f, c
+
+    def _row_name(self, row: int) -> str:
+        if self.problem.constraint_names:
+            return f"constraint {self.problem.constraint_names[row]!r}"
+        source = next(source for source in self._blocks if row + 1 < source.rows.stop)
+        return f"row {row + 1 - source.first} of {source.label}"
+
+    def derivatives(self, x: Vector, f: float, c: Vector) -> tuple[Vector, Matrix] | None:
+        """The gradient and the Jacobian at a point whose values are ``f`` and ``c``."""
+        x = self._box.inside(x)
+        key = x.tobytes()
+        found = self._derivatives.get(key)
+        if found is None:
+            found = self._differentiate(x, _joined(f, c) if self._first.stencils else None)
+            size = x.size + 32 + (0 if isinstance(found, str) else found[1].pattern.size)
+            _remember(self._derivatives, key, found, max(1, MEMORY // size))
+        if isinstance(found, str):
+            self.last_failure = found
+            return None
+        gradient, jacobian = found
+        return gradient.copy(), Matrix(jacobian.pattern, jacobian.values.copy())
+
+    def _differentiate(self, x: Vector, values: Vector | None) -> tuple[Vector, Matrix] | str:
+        if self.njev:
+            self.budget.check()
+        self.njev += 1
+        try:
+            gradient, jacobian = self._first.evaluate(x, values, self.x_scale)
+        except EvaluationError as error:
+            return _refusal("the gradient or the Jacobian", error)
+        if not all_finite(gradient):
+            column = _first_bad(gradient)
+            return f"entry {column} of the gradient is {self._objective.sign * gradient[column]}"
+        if not all_finite(jacobian.values):
+            entry = _first_bad(jacobian.values)
+            row, column = jacobian.pattern.row_indices()[entry], jacobian.pattern.indices[entry]
+            return f"the derivative of {self._row_name(row)} by variable {column} is {jacobian.values[entry]}"
+        return gradient, jacobian
+
+    def hessian(self, x: Vector, weight: float, y: Vector) -> Matrix | None:
+        """The lower triangle of the supplied Hessian of ``weight * f + y @ c``."""
+        if self.problem.quadratic and self.problem.linear.all():
+            self._constant = self._constant or self._call_hessian(self._box.inside(x), 1.0, np.zeros(y.size))
+            return self._constant and Matrix(self._constant.pattern, weight * self._constant.values)
+        x = self._box.inside(x)
+        key = x.tobytes(), weight, y.tobytes()
+        if self._last_hessian is None or self._last_hessian[0] != key:
+            if (matrix := self._call_hessian(x, weight, y.copy())) is None:
+                return None
+            self._last_hessian = key, matrix
+        matrix = self._last_hessian[1]
+        return Matrix(matrix.pattern, matrix.values.copy())
+
+    def _hessian_reader(self) -> Reader:
+        if self._reader is None:
+            problem = self.problem
+            self._reader = Reader("the Hessian", (problem.n, problem.n), problem.hessian_sparsity, symmetric=True)
+        return self._reader
+
+    def _call_hessian(self, x: Vector, weight: float, y: Vector) -> Matrix | None:
+        self.budget.check()
+        self.nhev += 1
+        started = perf_counter()
+        try:
+            value = self._hessian(x, self._objective.sign * weight, y)
+        except EvaluationError as error:
+            self.last_failure = _refusal("the Hessian", error)
+            return None
+        finally:
+            self.seconds += perf_counter() - started
+        matrix = self._hessian_reader().read(value)
+        if all_finite(matrix.values):
+            return matrix
+        entry = _first_bad(matrix.values)
+        place = f"{matrix.pattern.row_indices()[entry]}, {matrix.pattern.indices[entry]}"
+        self.last_failure = f"entry ({place}) of the Hessian is {matrix.values[entry]}"
+        return None
+
+    def hessian_groups(self) -> int:
+        """The gradients that one `difference_hessian` costs."""
+        if self._stencil is None and self.problem.hessian_sparsity is not None:
+            self._stencil = HessianStencil(self._hessian_reader().pattern)
+        return self.problem.n if self._stencil is None else self._stencil.groups
+
+    def difference_hessian(self, x: Vector, g: Vector, jacobian: Matrix, weight: float, y: Vector) -> Matrix | None:
+        """The Hessian of ``weight * f + y @ c`` from differences of its gradient."""
+        constant = self.problem.quadratic and self.problem.linear.all() and weight != 0 and not self.differenced
+        if constant and self._constant:
+            return Matrix(self._constant.pattern, weight * self._constant.values)
+        x, y = self._box.inside(x), np.where(self.problem.linear, 0.0, y)
+        centre = weight * g + jacobian.transposed_dot(y)
+
+        def change(point: Vector) -> Vector | None:
+            found = self._derivatives_nearby(point)
+            return None if found is None else weight * found[0] + found[1].transposed_dot(y) - centre
+
+        self.hessian_groups()
+        if self._stencil is None:
+            self._stencil = HessianStencil(Pattern.full(x.size, x.size, symmetric=True))
+        if self._differences:
+            step = np.sqrt(self._differences.ratio) * self._differences.sizes(x)
+        else:
+            typical = 1.0 if self.x_scale is None else self.x_scale
+            step = (0.125 if constant else math.sqrt(EPSILON)) * np.maximum(np.abs(x), typical)
+        matrix = self._stencil.measure(change, x, step, self._box)
+        if constant and matrix:
+            self._constant = Matrix(matrix.pattern, matrix.values / weight)
+        return matrix
+
+    def _derivatives_nearby(self, x: Vector) -> tuple[Vector, Matrix] | None:
+        values = None
+        if self._first.stencils:
+            if (pair := self.values(x)) is None:
+                return None
+            values = _joined(*pair)
+        found = self._differentiate(x, values)
+        if isinstance(found, str):
+            self.last_failure = found
+            return None
+        return found
+
+    @property
+    def sharp(self) -> bool:
+        """Whether `sharpen` has nothing to add near the point last differentiated."""
+        return self._differences is None or self._differences.sharp
+
+    def sharpen(self, x: Vector, f: float, c: Vector) -> None:
+        """Go over to central differences, with steps that suit the noise at this point."""
+        if self._differences:
+            self._differences.sharpen(self._box.inside(x), _joined(f, c), self.x_scale)
+            self._derivatives.clear()
+
+    def derivative_error(self, x: Vector, f: float, c: Vector, y: Vector) -> Vector:
+        """The likely error of each entry of g - J'y."""
+        if self._differences is None:
+            return np.zeros(x.size)
+        stencils = self._differences.stencils
+        errors = self._differences.errors(x, _joined(f, c)) * np.abs(_joined(1.0, y))[stencils.row]
+        return np.bincount(stencils.column, errors, x.size).astype(float, copy=False)
+
+    def value_noise(self, f: float, c: Vector) -> tuple[float, Vector]:
+        """The likely error of the objective and of each constraint."""
+        if self._differences is None:
+            return 0.5 * EPSILON * abs(f), 0.5 * EPSILON * np.abs(c)
+        noise = self._differences.row_noise(_joined(f, c))
+        return float(noise[0]), noise[1:]
+
+    def suspect_derivatives(self, x: Vector, f: float, c: Vector, g: Vector, jacobian: Matrix) -> str:
+        """A sentence that names the supplied entries which differences contradict; empty if there are none."""
+        if x.size > AUDIT_LIMIT:
+            return ""
+        try:
+            wrong = wrong_entries(self._first, self._box.inside(x), _joined(f, c), g, jacobian, AUDIT_TOLERANCE)
+        except Stop:
+            return ""
+        if not wrong:
+            return ""
+        more = f" (and {len(wrong) - NAMED} more)" if len(wrong) > NAMED else ""
+        entries = "; ".join(describe(entry, self.problem) for entry in wrong[:NAMED])
+        return f"The supplied derivatives disagree with differences: {entries}{more}. See sequad.check_derivatives."
+
+    def snapshot(self) -> dict[str, Any]:
+        """Numbers and arrays from which `restore` goes on to the same bits."""
+        saved = {name: getattr(self, name) for name in COUNTERS} | self._first.snapshot()
+        if self._reader:
+            saved["hessian_pattern"] = self._reader.snapshot()
+        if self._constant:
+            saved["hessian_constant"] = self._constant.values.copy()
+        return saved | ({} if self.x_scale is None else {"x_scale": np.array(self.x_scale)})
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        for name in COUNTERS:
+            setattr(self, name, type(getattr(self, name))(saved[name]))
+        self._first.restore(dict(saved))
+        self._derivatives.clear()
+        self.x_scale = np.array(saved["x_scale"]) if "x_scale" in saved else None
+        if "hessian_pattern" in saved:
+            self._hessian_reader().restore(saved["hessian_pattern"])
+            if "hessian_constant" in saved:
+                self._constant = Matrix(self._hessian_reader().pattern, np.array(saved["hessian_constant"]))
+
+    def learnt(self) -> dict[str, Any]:
+        """The sizes, steps and noise that differences have found, for a warm start."""
+        return self._differences.snapshot() if self._differences else {}
+
+    def adopt(self, learnt: Mapping[str, Any]) -> None:
+        """Start from what an earlier solve has `learnt`, if it was of the same shape."""
+        if self._differences:
+            own = self._differences.snapshot()
+            if all(name in learnt and np.shape(learnt[name]) == value.shape for name, value in own.items()):
+                self._differences.restore(dict(learnt))
+                self._differences.begin_again()
+
+
+def _joined(first: float, rest: Vector) -> Vector:
+    values = np.empty(rest.size + 1)
+    values[0], values[1:] = first, rest
+    return values
+
+
+def _remember(cache: dict[bytes, Any], key: bytes, found: Any, capacity: int) -> None:
+    if len(cache) >= capacity:
+        for old in list(cache)[: (capacity + 1) // 2]:
+            del cache[old]
+    cache[key] = found
+
+
+def _first_bad(values: Vector) -> int:
+    return int(np.flatnonzero(~np.isfinite(values))[0])
+
+
+def _refusal(label: str, error: EvaluationError) -> str:
+    return f"{label} raised EvaluationError" + (f" ({error})" if str(error) else "")
