@@ -1,1 +1,1 @@
-kernels += []
+kernels += ['qp/_workspace', 'qp/_guess', 'qp/_interior']

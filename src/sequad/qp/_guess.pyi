@@ -1,0 +1,14 @@
+from collections.abc import Callable
+
+from sequad.problem import Vector
+from sequad.qp._workspace import Workspace
+from sequad.qp.program import ActiveSet
+
+def guess(
+    space: Workspace,
+    active: ActiveSet,
+    y: Vector,
+    steps: int,
+    last_shift: float = -1.0,
+    check: Callable[[], None] | None = None,
+) -> tuple[int, float]: ...

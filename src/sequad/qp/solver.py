@@ -1,0 +1,105 @@
+"""Solving a sequence of QPs on one analysis: a guess of the active set, the interior-point method, a polish."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sequad.linalg.matrix import largest
+from sequad.problem import Vector
+from sequad.qp._guess import guess
+from sequad.qp._interior import InteriorPoint
+from sequad.qp._workspace import Workspace
+from sequad.qp.program import ActiveSet, QPSolution, QPStatus, QuadraticProgram
+
+GUESS_STEPS = 6
+POLISH_STEPS = 3
+ITERATION_LIMIT = 150
+IDENTIFIED = 1e-5  # accuracy at which the interior-point method has usually found the active set
+CHECKED_ORDER = 200  # a smaller QP is over before anyone could miss the clock
+STATUSES = tuple(QPStatus)
+
+
+class QPSolver:
+    """Keeps the analysis of each pair of patterns that it has met. ``check`` may raise to end a long solve."""
+
+    def __init__(self, check: Callable[[], None] | None = None) -> None:
+        self.check = check
+        self._spaces: list[Workspace] = []
+        self._interior: dict[Workspace, InteriorPoint] = {}
+        self.space: Workspace
+
+    def load(self, program: QuadraticProgram) -> None:
+        """Make this the program that the other methods solve."""
+        for space in self._spaces:
+            if space.fits(program.hessian, program.jacobian):
+                break
+        else:
+            space = Workspace(program.hessian.pattern, program.jacobian.pattern)
+            if len(self._spaces) == 3:  # the step's, restoration's and one other; more means that the patterns grow
+                self._interior.pop(self._spaces.pop(0), None)
+            self._spaces.append(space)
+        space.load(program)
+        self.space, self.program = space, program
+        self._check = self.check if space.size > CHECKED_ORDER else None
+
+    def set_bounds(self, lower: Vector, upper: Vector) -> None:
+        self.space.set_bounds(lower, upper)
+
+    def guess(
+        self, active: ActiveSet, y: Vector, steps: int = GUESS_STEPS, last_shift: float = -1.0
+    ) -> QPSolution | None:
+        """The solution, if a few active-set steps find it. With ``last_shift`` an indefinite Hessian is shifted."""
+        taken, shift = guess(self.space, active, y, steps, last_shift, self._check)
+        return QPSolution(QPStatus.solved, *self.space.point(), taken, shift) if taken else None
+
+    def interior(
+        self,
+        *,
+        length: float | None = None,
+        penalty: Vector | None = None,
+        softness: Vector | None = None,
+        tolerance: float = 1e-9,
+        floors: tuple[float, float, float] = (1.0, 1.0, 1.0),
+        polish: bool = True,
+        limit: int = ITERATION_LIMIT,
+    ) -> QPSolution:
+        """Solve by the interior-point method; if the Hessian is indefinite, to a local solution.
+
+        ``length`` is the step's expected size, if known. A row's violation v costs ``penalty * |v|`` or
+        ``v**2 / (2 * softness)``. Residuals and gap are relative to their terms, or to the three ``floors``.
+        """
+        space = self.space
+        method = self._interior.get(space) or self._interior.setdefault(space, InteriorPoint(space))
+        method.prepare(penalty, softness, floors)
+        if length is None:
+            method.start_cold()
+        else:
+            method.start_near(length)
+        polish = polish and softness is None
+        for accuracy in (IDENTIFIED, tolerance) if polish and tolerance < IDENTIFIED else (tolerance,):
+            status = STATUSES[method.run(accuracy, limit, self._check)]
+            solution = QPSolution(status, *space.point(), method.iterations, 0.0, method.error)
+            if status in (QPStatus.infeasible, QPStatus.unbounded):
+                break
+            polished = self._polish(solution, penalty) if polish else None
+            if polished is not None:
+                return polished
+            if status is QPStatus.stalled:
+                break
+        return solution
+
+    def _polish(self, rough: QPSolution, penalty: Vector | None) -> QPSolution | None:
+        exact = self.guess(rough.active, rough.y, POLISH_STEPS)
+        if exact is None or (penalty is not None and (np.abs(exact.y) > penalty).any()):
+            return None
+        # Nearly dependent rows can be met exactly, at the price of multipliers that mean nothing.
+        if largest(exact.y) > 1e3 * largest(rough.y) + largest(self.program.gradient):
+            return None
+        return exact._replace(iterations=rough.iterations + exact.iterations)
+
+    def correction(self, excess: Vector) -> Vector:
+        """The least change of the step, by the last factorisation, that takes ``excess`` off the active rows."""
+        space = self.space
+        vector = np.zeros(space.size)
+        vector[space.n :] = -excess
+        return space.solve(vector, 1e-8)[0][: space.n]
