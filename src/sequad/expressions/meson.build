@@ -1,1 +1,1 @@
-kernels += []
+kernels += ['expressions/_graph', 'expressions/_sparsity', 'expressions/_tape', 'expressions/_scanner']

@@ -1,0 +1,314 @@
+"""Values and exact sparse derivatives of a program. _sparsity.pyx explains bases, G and W.
+
+A call converts its arguments and allocates its result first, and from then on runs no Python code. It holds the GIL
+throughout, so threads can share a tape although the tape keeps its sweeps at the last point.
+"""
+
+cimport cython
+from libc.string cimport memcmp, memcpy
+
+from sequad.expressions._graph cimport Op
+from sequad.expressions._operations cimport (
+    curvature_of, curvatures_of, is_choice, is_curved, is_curved_pair, slope_of, slopes_of, value_of
+)
+from sequad.expressions._sparsity cimport Gradients, Nodes, Products
+from sequad.linalg._matrix cimport Pattern, require
+
+import numpy as np
+
+from sequad.expressions._sparsity import jacobian_pattern
+
+cdef object empty = np.empty
+
+cdef enum:
+    # The sections of a program, as bits.
+    SHARED = 1
+    OBJECTIVE = 2
+    CONSTRAINTS = 4
+    EVERYTHING = 7
+
+
+cdef const double[::1] as_vector(x, Py_ssize_t size):
+    cdef const double[::1] vector
+    try:
+        vector = x
+    except (TypeError, ValueError):
+        vector = np.ascontiguousarray(x, float)
+    require(vector.shape[0], size)
+    return vector
+
+
+@cython.final
+cdef class Tape(Nodes):
+    """The callbacks of a problem. With ``hessian_limit=0`` there is no Hessian; past a limit, MemoryError."""
+
+    cdef readonly Pattern jacobian_pattern, hessian_pattern
+    cdef Gradients gradients
+    cdef Products products
+    cdef dict parameters
+    cdef tuple limits
+    cdef int[4] section
+    cdef int evaluated, differentiated  # the sections that are up to date
+    cdef bint has_choices, has_jacobian_rows
+    cdef const double[::1] constant
+    cdef double[::1] value, partial, scale, adjoint, entry, curvature, work
+    cdef unsigned char[::1] live
+
+    def __init__(self, program, int jacobian_limit, int hessian_limit):
+        Nodes.__init__(self, program)
+        self.limits, self.parameters, self.section = (jacobian_limit, hessian_limit), program.parameters, program.sections
+        self.products = Products(self) if hessian_limit else None
+        self.gradients = Gradients(self, self.products, jacobian_limit)
+        self.jacobian_pattern = jacobian_pattern(self, self.gradients, jacobian_limit)
+        if hessian_limit:
+            self.hessian_pattern = self.products.hessian_pattern(self.gradients, hessian_limit)
+            self.curvature = np.zeros(self.products.slots)
+        self.constant, self.partial = program.constant, program.weight.copy()
+        self.value, self.adjoint, self.scale = np.zeros(self.size), np.zeros(self.size), np.ones(self.size)
+        self.entry, self.work = np.ones(self.gradients.size), np.zeros(self.variables)
+        self.live = np.ones(self.size, np.uint8)
+        cdef int k
+        for k in range(self.section[0], self.size):
+            self.has_choices |= is_choice(self.operation[k])
+            if self.steady[k] and 0 <= self.base[k] < k:
+                self.rescale(k)
+        self.accumulate(self.gradients.once)
+
+    def __reduce__(self):
+        return Tape, (self.program, *self.limits)
+
+    def objective(self, x, /, **parameters):
+        self.move(self.leaves(x, parameters))
+        self.evaluate(SHARED | OBJECTIVE)
+        return self.value[self.roots[0]]
+
+    def constraints(self, x, /, **parameters):
+        result = empty(self.roots.shape[0] - 1)
+        cdef double[::1] out = result
+        cdef int i
+        self.move(self.leaves(x, parameters))
+        self.evaluate(SHARED | CONSTRAINTS)
+        for i in range(out.shape[0]):
+            out[i] = self.value[self.roots[i + 1]]
+        return result
+
+    def gradient(self, x, /, **parameters):
+        result = empty(self.variables)
+        cdef double[::1] out = result
+        cdef int k, edge
+        cdef double adjoint
+        self.move(self.leaves(x, parameters))
+        self.differentiate(SHARED | OBJECTIVE)
+        self.adjoint[: self.section[2]] = 0
+        self.adjoint[self.roots[0]] = 1
+        for k in range(self.section[2] - 1, self.section[0] - 1, -1):
+            if self.base[k] >= 0:
+                adjoint = self.adjoint[k]
+                for edge in range(self.start[k], self.start[k + 1]):
+                    self.adjoint[self.argument[edge]] += adjoint * self.partial[edge]
+        memcpy(&out[0], &self.adjoint[0], self.variables * sizeof(double))
+        return result
+
+    def jacobian(self, x, /, **parameters):
+        """The entries on ``jacobian_pattern``."""
+        result = empty(self.jacobian_pattern.size)
+        cdef double[::1] out = result
+        cdef int i, root, entry, filled = 0
+        self.move(self.leaves(x, parameters))
+        self.differentiate_rows(SHARED | CONSTRAINTS)
+        for i in range(1, self.roots.shape[0]):
+            root = self.roots[i]
+            if self.base[root] >= 0:
+                for entry in range(self.gradients.start[self.base[root]], self.gradients.start[self.base[root] + 1]):
+                    out[filled] = self.scale[root] * self.entry[entry]
+                    filled += 1
+        return result
+
+    def hessian(self, x, double weight, y, /, **parameters):
+        """The entries on ``hessian_pattern`` of the Hessian of weight * objective + y @ constraints."""
+        if self.products is None:
+            raise ValueError("this tape has no Hessian")
+        result = empty(self.hessian_pattern.size)
+        cdef double[::1] out = result
+        cdef const double[::1] multiplier = as_vector(y, self.roots.shape[0] - 1)
+        cdef int i
+        self.move(self.leaves(x, parameters))
+        if out.shape[0]:
+            self.differentiate_rows(EVERYTHING)
+            self.accumulate(self.gradients.for_hessian)
+            self.adjoint[:] = 0
+            self.adjoint[self.roots[0]] = weight
+            for i in range(multiplier.shape[0]):
+                self.adjoint[self.roots[i + 1]] += multiplier[i]
+            self.weigh_curvatures()
+            self.multiply_out(out)
+        return result
+
+    cdef const double[::1] leaves(self, x, dict parameters):
+        if parameters or self.parameters:
+            x = self.program.leaves(x, parameters)
+        return as_vector(x, self.section[0])
+
+    cdef void move(self, const double[::1] leaves) noexcept:
+        if memcmp(&leaves[0], &self.value[0], leaves.shape[0] * sizeof(double)):
+            memcpy(&self.value[0], &leaves[0], leaves.shape[0] * sizeof(double))
+            self.evaluated = self.differentiated = self.has_jacobian_rows = 0
+
+    cdef void evaluate(self, int sections) noexcept:
+        cdef int part, k, edge, op, first, last
+        cdef double total
+        for part in range(3):
+            if sections & ~self.evaluated & (1 << part):
+                for k in range(self.section[part], self.section[part + 1]):
+                    op, first, last = self.operation[k], self.start[k], self.start[k + 1]
+                    if op == Op.LINEAR:
+                        total = 0
+                        for edge in range(first, last):
+                            total += self.partial[edge] * self.value[self.argument[edge]]
+                        self.value[k] = total + self.constant[k]
+                    elif is_choice(op):
+                        self.value[k] = self.value[self.argument[self.chosen(k)]]
+                    else:
+                        self.value[k] = value_of(
+                            op, self.value[self.argument[first]], self.value[self.argument[last - 1]], self.constant[k]
+                        )
+        self.evaluated |= sections
+
+    cdef int chosen(self, int k) noexcept:
+        """The edge whose value a WHERE, MINIMUM or MAXIMUM takes: the first of equals, and NaN before a number."""
+        cdef int edge, best = self.start[k]
+        cdef double value, sign = 1 if self.operation[k] == Op.MAXIMUM else -1
+        if self.operation[k] == Op.WHERE:
+            return best + 1 if self.value[self.argument[best]] != 0 else best + 2
+        for edge in range(best + 1, self.start[k + 1]):
+            value = self.value[self.argument[edge]]
+            if value != value or sign * value > sign * self.value[self.argument[best]]:
+                best = edge
+        return best
+
+    cdef void follow_choices(self) noexcept:
+        """Mark the nodes on the branches taken. The others may be outside their domains, and must not be heard."""
+        cdef int k, edge, taken
+        self.live[:] = 0
+        for k in range(self.roots.shape[0]):
+            self.live[self.roots[k]] = 1
+        for k in range(self.size - 1, self.section[0] - 1, -1):
+            if self.live[k] and self.base[k] >= 0:
+                taken = self.chosen(k) if is_choice(self.operation[k]) else -1
+                for edge in range(self.start[k], self.start[k + 1]):
+                    self.live[self.argument[edge]] |= taken < 0 or edge == taken
+                    if taken >= 0:
+                        self.partial[edge] = edge == taken
+
+    cdef void differentiate(self, int sections) noexcept:
+        """Each node's derivatives in its own arguments, and in its base."""
+        cdef int part, k, edge, op, first
+        if self.has_choices and not self.differentiated:
+            sections = EVERYTHING
+            self.evaluate(sections)
+            self.follow_choices()
+        self.evaluate(sections)
+        for part in range(3):
+            if sections & ~self.differentiated & (1 << part):
+                for k in range(self.section[part], self.section[part + 1]):
+                    if self.steady[k]:
+                        continue
+                    op, first = self.operation[k], self.start[k]
+                    if op == Op.LINEAR:
+                        pass
+                    elif not self.live[k]:
+                        for edge in range(first, self.start[k + 1]):
+                            self.partial[edge] = 0
+                    elif is_curved_pair(op):
+                        self.partial[first], self.partial[first + 1] = slopes_of(
+                            op, self.value[self.argument[first]], self.value[self.argument[first + 1]], self.value[k]
+                        )
+                    elif not is_choice(op):
+                        self.partial[first] = slope_of(
+                            op, self.value[self.argument[first]], self.value[k], self.constant[k]
+                        )
+                    if self.base[k] != k:
+                        self.rescale(k)
+        self.differentiated |= sections
+
+    cdef inline void rescale(self, int k) noexcept:
+        cdef int edge
+        cdef double total = 0
+        for edge in range(self.start[k], self.start[k + 1]):
+            if self.base[self.argument[edge]] >= 0:
+                total += self.partial[edge] * self.scale[self.argument[edge]]
+        self.scale[k] = total
+
+    cdef void differentiate_rows(self, int sections) noexcept:
+        self.differentiate(sections)
+        if not self.has_jacobian_rows:
+            self.accumulate(self.gradients.for_jacobian)
+            self.has_jacobian_rows = True
+
+    cdef void accumulate(self, int[::1] rows) noexcept:
+        """These rows of G, by the chain rule from earlier ones."""
+        cdef int[::1] start = self.gradients.start, column = self.gradients.column
+        cdef int i, k, edge, base, entry
+        cdef double factor
+        for i in range(rows.shape[0]):
+            k = rows[i]
+            for edge in range(self.start[k], self.start[k + 1]):
+                base, factor = self.base[self.argument[edge]], self.partial[edge] * self.scale[self.argument[edge]]
+                if base >= self.variables:
+                    for entry in range(start[base], start[base + 1]):
+                        self.work[column[entry]] += factor * self.entry[entry]
+                elif base >= 0:
+                    self.work[base] += factor
+            for entry in range(start[k], start[k + 1]):
+                self.entry[entry], self.work[column[entry]] = self.work[column[entry]], 0
+
+    cdef void weigh_curvatures(self) noexcept:
+        """Sweep the adjoints back and collect W. A node of zero adjoint adds nothing, even if it is NaN."""
+        cdef int k, edge, op, first, a, b
+        cdef double adjoint, aa, ab, bb
+        self.curvature[:] = 0
+        for k in range(self.size - 1, self.section[0] - 1, -1):
+            adjoint = self.adjoint[k]
+            if self.steady[k] or adjoint == 0:
+                continue
+            op, first = self.operation[k], self.start[k]
+            for edge in range(first, self.start[k + 1]):
+                self.adjoint[self.argument[edge]] += adjoint * self.partial[edge]
+            if is_curved_pair(op):
+                a, b = self.argument[first], self.argument[first + 1]
+                aa, ab, bb = curvatures_of(op, self.value[a], self.value[b], self.partial[first], self.partial[first + 1])
+                if op != Op.MULTIPLY:
+                    self.add_own(a, adjoint * aa)
+                    self.add_own(b, adjoint * bb)
+                ab *= adjoint * self.scale[a] * self.scale[b]
+                if self.base[a] == self.base[b]:
+                    self.curvature[self.products.own_slot[self.base[a]]] += 2 * ab
+                elif self.products.cross_slot[k] >= 0:
+                    self.curvature[self.products.cross_slot[k]] = ab
+            elif is_curved(op):
+                a = self.argument[first]
+                aa = curvature_of(op, self.value[a], self.value[k], self.partial[first], self.constant[k])
+                self.add_own(a, adjoint * aa)
+
+    cdef inline void add_own(self, int node, double curvature) noexcept:
+        if self.base[node] >= 0 and curvature != 0 and self.products.own_slot[self.base[node]] >= 0:
+            self.curvature[self.products.own_slot[self.base[node]]] += curvature * self.scale[node] * self.scale[node]
+
+    cdef void multiply_out(self, double[::1] out) noexcept:
+        """The lower triangle of G'WG, row by row."""
+        cdef int[::1] start = self.gradients.start, column = self.gradients.column
+        cdef int[:, ::1] terms = self.products.terms
+        cdef int row, term, entry, j
+        cdef double factor
+        for row in range(self.variables):
+            for term in range(self.products.start[row], self.products.start[row + 1]):
+                factor = self.curvature[terms[term, 1]]
+                if factor != 0:
+                    factor *= self.entry[terms[term, 0]]
+                    for entry in range(start[terms[term, 2]], start[terms[term, 2] + 1]):
+                        if column[entry] > row:
+                            break
+                        self.work[column[entry]] += factor * self.entry[entry]
+            for entry in range(self.hessian_pattern.starts[row], self.hessian_pattern.starts[row + 1]):
+                j = self.hessian_pattern.column[entry]
+                out[entry], self.work[j] = self.work[j], 0

@@ -1,0 +1,65 @@
+"""From an expression graph to the callbacks and sparsities of a problem."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sequad.expressions._graph import Graph
+from sequad.expressions._tape import Tape
+from sequad.problem import Vector, changed_parameters
+
+GRADIENT_LIMIT = 150_000_000  # entries of the intermediate gradients: about 2 GB
+HESSIAN_LIMIT = 50_000_000  # a full triangle of order 10,000; beyond it a quasi-Newton model is the only hope
+
+
+class Program(NamedTuple):
+    """A compacted graph. Node k applies ``operation[k]`` to the nodes ``argument[start[k]:start[k + 1]]``."""
+
+    operation: NDArray[np.uint8]
+    start: NDArray[np.intc]
+    argument: NDArray[np.intc]
+    weight: Vector
+    constant: Vector
+    roots: NDArray[np.intc]  # the objective, then the constraints
+    sections: tuple[int, int, int, int]  # the ends of the leaves, the shared nodes, the objective's, the constraints'
+    variables: int
+    parameters: dict[str, Any]  # the values that hold where a call gives none
+
+    def leaves(self, x: ArrayLike, parameters: Mapping[str, ArrayLike]) -> Vector:
+        """The variables and the parameters as one vector."""
+        for name, value in parameters.items():
+            if name not in self.parameters or getattr(value, "shape", ()) != getattr(self.parameters[name], "shape", ()):
+                parameters = changed_parameters(self.parameters, parameters)
+                break
+        return np.concatenate([x, *(parameters.get(name, value) for name, value in self.parameters.items())], axis=None)
+
+
+def compile_tape(graph: Graph, roots: ArrayLike, variables: int, parameters: Mapping[str, Any] | None = None) -> Tape:
+    """The tape of these roots, without a Hessian if that would be too large to hold."""
+    values = dict(parameters or {})
+    leaves = variables + sum(np.size(value) for value in values.values())
+    program = Program(*graph.compact(leaves, np.ascontiguousarray(roots, np.intc)), variables, values)
+    try:
+        return Tape(program, GRADIENT_LIMIT, HESSIAN_LIMIT)
+    except MemoryError:
+        pass  # leaving the handler frees the first attempt's arrays
+    return Tape(program, GRADIENT_LIMIT, 0)
+
+
+def callbacks_of(tape: Tape) -> dict[str, Any]:
+    """The arguments of `Problem` that a tape supplies."""
+    degrees = tape.degrees()
+    constrained = degrees.size > 1
+    return {
+        "objective": tape.objective,
+        "gradient": tape.gradient,
+        "constraints": tape.constraints if constrained else None,
+        "jacobian": tape.jacobian if constrained else None,
+        "jacobian_sparsity": tape.jacobian_pattern if constrained else None,
+        "hessian": None if tape.hessian_pattern is None else tape.hessian,
+        "hessian_sparsity": tape.hessian_pattern,
+        "linear": degrees[1:] <= 1,
+        "quadratic": degrees[0] <= 2,
+    }
