@@ -10,6 +10,7 @@ from sequad.linalg.matrix import Matrix
 from sequad.problem import Problem, Vector
 
 MARGIN = 10.0  # times the difference's own estimated error
+EVERY_ENTRY = 10**6  # up to this size a declared sparsity is not trusted, so that an entry it lacks is named
 NEGLIGIBLE = 1e-3  # entries this small beside their row's largest are judged as if they had that size
 
 
@@ -30,6 +31,8 @@ def wrong_entries(
     sources = [source for source in first.sources if source.derivative is not None]
     if not sources:
         return []
+    if x.size * values.size <= EVERY_ENTRY:
+        sources = [source._replace(sparsity=None) for source in sources]
     stencils = first.stencils_for(sources)
     differences = Differences(stencils, values.size, central=True)
     estimate = differences.slopes(x, values, None)

@@ -6,6 +6,7 @@ import numpy as np
 
 from sequad.evaluation.groups import Indices
 from sequad.evaluation.noise import measure_noise
+from sequad.evaluation.objective import LeastStep
 from sequad.evaluation.stencils import Quotients, Stencils
 from sequad.problem import Vector
 
@@ -31,8 +32,8 @@ class Differences:
     STATE = ("typical", "ratio", "noise", "magnitude", "measured_magnitude", "bend", "slope", "tuned_at", "measured_at")
     UNSEEN, FORWARD, CENTRAL = 0, 1, 2
 
-    def __init__(self, stencils: Stencils, rows: int, central: bool) -> None:
-        self.stencils, self.always_central = stencils, central
+    def __init__(self, stencils: Stencils, rows: int, central: bool, least_step: LeastStep | None = None) -> None:
+        self.stencils, self.always_central, self.least_step = stencils, central, least_step
         n, entries = stencils.n, stencils.row.size
         self.stage = self.UNSEEN
         self.typical = np.ones(n)  # the size of a variable that is near zero
@@ -47,6 +48,12 @@ class Differences:
     def sizes(self, x: Vector) -> Vector:
         return np.maximum(np.abs(x), self.typical)
 
+    def _trusted(self, x: Vector, step: Vector) -> Vector:
+        return step if self.least_step is None else np.maximum(step, self.least_step.at(x))
+
+    def steps(self, x: Vector) -> Vector:
+        return self._trusted(x, self.ratio * self.sizes(x))
+
     def slopes(self, x: Vector, values: Vector, scale: Vector | None) -> Vector:
         """The derivatives at a point; some are NaN if it has no neighbours that can be evaluated."""
         if self.stage == self.UNSEEN:
@@ -54,11 +61,10 @@ class Differences:
             if not self.always_central or not np.isfinite(self.slope).all():
                 return self.slope
             self.sharpen(x, values, scale)
-        sizes = self.sizes(x)
         if self.stage == self.FORWARD:
-            self.slope = self.stencils.forward(x, values, self.ratio * sizes)
+            self.slope = self.stencils.forward(x, values, self.steps(x))
         else:
-            self.slope = self.stencils.central(x, values, self.ratio * sizes).slope
+            self.slope = self.stencils.central(x, values, self.steps(x)).slope
         self._note(x, values)
         return self.slope
 
@@ -78,7 +84,7 @@ class Differences:
     def errors(self, x: Vector, values: Vector) -> Vector:
         """The likely error of each of the last slopes."""
         row, box = self.stencils.row, self.stencils.box
-        step = (self.ratio * self.sizes(x))[self.stencils.column]
+        step = self.steps(x)[self.stencils.column]
         # A constraint that did not change at all does not depend on the variable.
         rounding = self.row_noise(values)[row] * ((self.slope != 0) | (row == 0)) / step
         error = 2 * rounding + self.bend * step if self.stage == self.FORWARD else rounding + self.bend * step**2
@@ -105,7 +111,7 @@ class Differences:
         first_guess = self.typical
         for _ in range(RESIZE_ROUNDS):
             sizes = self.sizes(x)
-            quotients = self.stencils.central(x, values, ratio * sizes)
+            quotients = self.stencils.central(x, values, self._trusted(x, ratio * sizes))
             if not np.isfinite(quotients.slope).all():
                 return quotients.slope
             slope, curvature = self._resolved(quotients, noise)
@@ -165,7 +171,7 @@ class Differences:
         stencils, sizes = self.stencils, self.sizes(x)
         row, column, width = stencils.row, stencils.column, stencils.box.upper - stencils.box.lower
         longest = np.minimum(LONGEST * np.maximum(sizes, 1.0), np.where(width > 0, width / (4 * RUNG), np.inf))
-        best = step = np.minimum(step, longest)
+        best = step = self._trusted(x, np.minimum(step, longest))
         least, bend, weight = np.full(x.size, np.inf), np.zeros(row.size), None
         for _ in range(TUNING_ROUNDS):
             near, far = stencils.central(x, values, step), stencils.central(x, values, RUNG * step)
@@ -183,7 +189,7 @@ class Differences:
             with np.errstate(divide="ignore", invalid="ignore"):
                 rungs = np.clip(np.round(np.log(blur / (2 * cut)) / (3 * np.log(RUNG))), -RUNGS_DOWN, RUNGS_UP)
             wanted = better & (rungs != 0) & (least > np.where(rungs > 0, AMPLE, PERFECT))
-            step = np.where(wanted, np.clip(step * RUNG**rungs, SHORTEST * sizes, longest), best)
+            step = np.where(wanted, self._trusted(x, np.clip(step * RUNG**rungs, SHORTEST * sizes, longest)), best)
             if (step == best).all():
                 break
         return best, bend

@@ -9,6 +9,7 @@ import numpy as np
 from sequad.evaluation._box import Box
 from sequad.evaluation.differences import Differences
 from sequad.evaluation.functions import Meter, Source, as_values
+from sequad.evaluation.objective import LeastStep
 from sequad.evaluation.readers import Reader, Stack
 from sequad.evaluation.stencils import Stencils
 from sequad.linalg.matrix import Matrix, all_finite
@@ -20,7 +21,7 @@ LINEAR_STEP = 0.125  # relative; a linear function has no truncation error, so a
 class FirstOrder:
     """Assembles the first derivatives. ``values`` holds the objective and then the constraints."""
 
-    def __init__(self, sources: Sequence[Source], box: Box, meter: Meter) -> None:
+    def __init__(self, sources: Sequence[Source], box: Box, meter: Meter, least_step: LeastStep | None) -> None:
         self.meter, self.n, self.rows = meter, box.lower.size, sources[-1].rows.stop
         self.readers = {s.first: Reader(s.derivative_label, (s.size, self.n), s.sparsity) for s in sources[1:]}
         self.stack = Stack(self.n)
@@ -29,7 +30,7 @@ class FirstOrder:
         self.differences = None
         if "real" in self.stencils:
             central = any(source.scheme == "3-point" for source in self.stencils["real"].sources)
-            self.differences = Differences(self.stencils["real"], self.rows, central)
+            self.differences = Differences(self.stencils["real"], self.rows, central, least_step)
 
     def rebind(self, sources: Sequence[Source], box: Box) -> None:
         self.sources, self.box = sources, box
@@ -77,12 +78,12 @@ class FirstOrder:
         return gradient, self.stack.join(blocks)  # type: ignore[arg-type]
 
     def _differenced(self, x: Vector, values: Vector, scale: Vector | None) -> dict[int, Vector]:
-        found = {}
+        found: dict[int, Vector] = {}
         for kind, stencils in self.stencils.items():
             if all(source.first in self.constants for source in stencils.sources):
                 continue
             if kind == "complex":
-                slopes = stencils.complex_step(x, self.rows)
+                slopes = self._complex_step(stencils, x, values)
             elif kind == "linear":
                 slopes = stencils.forward(x, values, LINEAR_STEP * np.maximum(np.abs(x), 1 if scale is None else scale))
             else:
@@ -90,6 +91,17 @@ class FirstOrder:
                 slopes = self.differences.slopes(x, values, scale)
             found |= {first: slopes[span] for first, span in stencils.spans.items()}
         return found
+
+    def _complex_step(self, stencils: Stencils, x: Vector, values: Vector) -> Vector:
+        slopes = stencils.complex_step(x, self.rows)
+        if (real := np.isinf(slopes)).any():
+            # Only a constant may come back real. Anything else would seem flat, and every point a solution.
+            varies = real & (stencils.forward(x, values, LINEAR_STEP * np.maximum(np.abs(x), 1)) != 0)
+            for source in stencils.sources:
+                if varies[stencils.spans[source.first]].any():
+                    raise ValueError(f"{source.label} drops the imaginary part of x, so the complex step cannot work")
+            slopes[real] = 0
+        return slopes
 
     def _block(self, source: Source, slopes: Vector) -> Matrix:
         reader = self.readers[source.first]

@@ -11,12 +11,15 @@ import scipy.sparse
 
 from sequad.errors import EvaluationError, Stop
 from sequad.evaluation.budget import Budget
+from sequad.evaluation.objective import Objective
 from sequad.evaluation.workers import is_serial, ordered_map
 from sequad.options import Options
 from sequad.problem import Function, Problem, Vector, blocks_of
 from sequad.result import Outcome
 
 FLOAT = np.dtype(float)
+MEMORY = 2**20  # numbers that each cache may hold
+OVERHEAD = 32  # what Python's objects add to an entry, in numbers
 
 
 class Source(NamedTuple):
@@ -47,9 +50,12 @@ def with_parameters(function: Any, problem: Problem) -> Any:
 
 def sources_of(problem: Problem, scheme: str) -> list[Source]:
     """The problem's functions in row order, as a minimisation."""
-    objective, gradient = with_parameters(problem.objective, problem), with_parameters(problem.gradient, problem)
+    objective, own_scheme = problem.objective, ""
+    if isinstance(objective, Objective):
+        own_scheme, objective = objective.scheme, objective.function
+    functions = with_parameters(objective, problem), with_parameters(problem.gradient, problem)
     sign = -1.0 if problem.maximize else 1.0
-    sources, first = [Source(objective, gradient, 0, 1, sign, "the objective", None, scheme, False)], 1
+    sources, first = [Source(*functions, 0, 1, sign, "the objective", None, own_scheme or scheme, False)], 1
     for block in blocks_of(problem):
         if block.size:
             functions = with_parameters(block.function, problem), with_parameters(block.jacobian, problem)
@@ -85,9 +91,15 @@ def as_values(label: str, value: Any, size: int) -> Vector:
     if array.shape == (size,):
         return array
     if array.size != size:
+        if array.size == 1 and math.isnan(array.item()):  # how many a vector function says that it failed
+            return np.full(size, np.nan)
         wanted = "one number" if size == 1 else f"{size} numbers"
         raise ValueError(f"{label} must return {wanted}, not an array of shape {array.shape}")
     return array.reshape(size)
+
+
+def as_number(value: Any) -> float:
+    return float(value if isinstance(value, float) else as_values("the objective", value, 1)[0])
 
 
 def sample(sources: Sequence[Source], x: Vector) -> Vector:
@@ -107,15 +119,23 @@ def sample(sources: Sequence[Source], x: Vector) -> Vector:
 
 
 def sample_complex(sources: Sequence[Source], x: Any) -> Vector:
-    """The imaginary parts of these functions' values at a complex point."""
+    """The imaginary parts of these functions' values at a complex point; infinite where they came back real."""
     parts = []
     for source in sources:
         try:
             value = np.asarray(source.function(x.copy()))
         except EvaluationError:
             value = np.full(source.size, complex(0, np.nan))
-        parts.append(source.sign * as_values(source.label, value.imag, source.size))
+        imaginary = value.imag if value.dtype.kind == "c" else np.full(value.shape, np.inf)
+        parts.append(source.sign * as_values(source.label, imaginary, source.size))
     return np.concatenate(parts)
+
+
+def forget_oldest(cache: dict[bytes, Any], capacity: int) -> None:
+    """Halve a cache that is over its capacity. The newest entry always stays."""
+    if len(cache) > capacity:
+        for old in list(cache)[: -max(1, capacity // 2)]:
+            del cache[old]
 
 
 class Meter:
@@ -130,9 +150,19 @@ class Meter:
     def zero(self) -> None:
         self.nfev = self.njev = self.nhev = self.ncev = 0
         self.seconds = 0.0
+        self._samples: dict[tuple[int, ...], dict[bytes, Vector]] = {}
 
     def sample(self, sources: Sequence[Source], points: Sequence[Any]) -> list[Vector]:
-        """The functions' values at several points, on the workers if there are any."""
+        """The functions' values at several points. Those not in memory go to the workers, if there are any."""
+        known = self._samples.setdefault(tuple([source.first for source in sources]), {})
+        keys = [point.tobytes() for point in points]
+        if new := {key: point for key, point in zip(keys, points, strict=True) if key not in known}:
+            known.update(zip(new, self._call(sources, list(new.values())), strict=True))
+        found = [known[key] for key in keys]
+        forget_oldest(known, MEMORY // (points[0].size + found[0].size + OVERHEAD))
+        return found
+
+    def _call(self, sources: Sequence[Source], points: Sequence[Any]) -> list[Vector]:
         objective, constraints = sources[0].first == 0, sources[-1].first > 0
         if objective and self.nfev + len(points) > self.limit:
             raise Stop(Outcome.evaluation_limit)

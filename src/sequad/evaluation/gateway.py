@@ -9,11 +9,21 @@ import numpy as np
 
 from sequad.errors import EvaluationError, Stop
 from sequad.evaluation._box import Box
-from sequad.evaluation.audit import describe, wrong_entries
+from sequad.evaluation.audit import Mismatch, describe, wrong_entries
 from sequad.evaluation.budget import Budget
 from sequad.evaluation.differences import EPSILON
 from sequad.evaluation.first_order import FirstOrder
-from sequad.evaluation.functions import Meter, as_values, sources_of, with_parameters
+from sequad.evaluation.functions import (
+    MEMORY,
+    OVERHEAD,
+    Meter,
+    as_number,
+    as_values,
+    forget_oldest,
+    sources_of,
+    with_parameters,
+)
+from sequad.evaluation.objective import Objective, Paired
 from sequad.evaluation.readers import Reader
 from sequad.evaluation.second_order import HessianStencil
 from sequad.linalg.matrix import Matrix, Pattern, all_finite
@@ -21,7 +31,6 @@ from sequad.options import Options
 from sequad.problem import Problem, Vector, as_vector
 from sequad.result import Outcome
 
-MEMORY = 2**20  # numbers that each cache may hold
 AUDIT_LIMIT = 500  # variables up to which a failed solve can afford to check its derivatives
 AUDIT_TOLERANCE = 1e-3  # a smaller relative error does not make a line search fail
 NAMED = 3  # wrong entries in one sentence
@@ -40,12 +49,16 @@ class Gateway(Meter):
         self._scheme = options.derivatives
         self.x_scale = None if options.x_scale is None else as_vector("x_scale", options.x_scale, problem.n)
         self._bind(problem)
-        self._first = FirstOrder(self._sources, self._box, self)
+        notes = problem.objective if isinstance(problem.objective, Objective) else Objective(problem.objective)
+        self._first = FirstOrder(self._sources, self._box, self, notes.least_step)
         self._differences = self._first.differences
         self.differenced = self._differences is not None
         self.has_hessian = problem.hessian is not None
         self._reader: Reader | None = None
         self._stencil: HessianStencil | None = None
+        if trial := notes.trial:
+            notes.trial, self.nfev, self.ncev = None, 1, 1
+            self._values[trial.x.tobytes()] = self._checked(trial.f, trial.c)
 
     def _bind(self, problem: Problem) -> None:
         self.problem, self.last_failure = problem, ""
@@ -53,7 +66,7 @@ class Gateway(Meter):
         self._sources = sources_of(problem, self._scheme)
         self._objective, *self._blocks = self._sources
         self._hessian = with_parameters(problem.hessian, problem)
-        self._capacity = max(2, MEMORY // (problem.n + problem.m + 32))
+        self._capacity = max(4, MEMORY // (problem.n + problem.m + OVERHEAD))
         self._values: dict[bytes, tuple[float, Vector] | str] = {}
         self._derivatives: dict[bytes, tuple[Vector, Matrix] | str] = {}
         self._last_hessian: tuple[tuple[Any, ...], Matrix] | None = None
@@ -73,8 +86,8 @@ class Gateway(Meter):
         key = x.tobytes()
         found = self._values.get(key)
         if found is None:
-            found = self._evaluate(x)
-            _remember(self._values, key, found, self._capacity)
+            found = self._values[key] = self._evaluate(x)
+            forget_oldest(self._values, self._capacity)
         if isinstance(found, str):
             self.last_failure = found
             return None
@@ -90,19 +103,20 @@ class Gateway(Meter):
         source, started = self._objective, perf_counter()
         self.nfev += 1
         try:
-            f = source.function(x.copy())
-            f = float(f if isinstance(f, float) else as_values(source.label, f, 1)[0])
-            if not math.isfinite(f):
-                return f"the objective is {f}"
-            parts = []
-            self.ncev += bool(self._blocks)
-            for source in self._blocks:
-                parts.append(as_values(source.label, source.function(x.copy()), source.size))
+            f, parts = as_number(source.function(x.copy())), []
+            if self._blocks and math.isfinite(f):
+                self.ncev += 1
+                for source in self._blocks:
+                    parts.append(as_values(source.label, source.function(x.copy()), source.size))
         except EvaluationError as error:
             return _refusal(source.label, error)
         finally:
             self.seconds += perf_counter() - started
-        c = parts[0] if len(parts) == 1 else np.concatenate(parts) if parts else np.empty(0)
+        return self._checked(f, parts[0] if len(parts) == 1 else np.concatenate(parts) if parts else np.empty(0))
+
+    def _checked(self, f: float, c: Vector) -> tuple[float, Vector] | str:
+        if not math.isfinite(f):
+            return f"the objective is {f}"
         if not all_finite(c):
             row = _first_bad(c)
             return f"{self._row_name(row)} is {c[row]}"
@@ -120,9 +134,9 @@ class Gateway(Meter):
         key = x.tobytes()
         found = self._derivatives.get(key)
         if found is None:
-            found = self._differentiate(x, _joined(f, c) if self._first.stencils else None)
-            size = x.size + 32 + (0 if isinstance(found, str) else found[1].pattern.size)
-            _remember(self._derivatives, key, found, max(1, MEMORY // size))
+            found = self._derivatives[key] = self._differentiate(x, _joined(f, c) if self._first.stencils else None)
+            size = x.size + OVERHEAD + (0 if isinstance(found, str) else found[1].pattern.size)
+            forget_oldest(self._derivatives, MEMORY // size)
         if isinstance(found, str):
             self.last_failure = found
             return None
@@ -132,6 +146,10 @@ class Gateway(Meter):
     def _differentiate(self, x: Vector, values: Vector | None) -> tuple[Vector, Matrix] | str:
         if self.njev:
             self.budget.check()
+        if isinstance(self._objective.function, Paired) and not self._objective.function.holds(x):
+            if self.nfev >= self.limit:
+                raise Stop(Outcome.evaluation_limit)
+            self.nfev += 1
         self.njev += 1
         try:
             gradient, jacobian = self._first.evaluate(x, values, self.x_scale)
@@ -254,12 +272,18 @@ class Gateway(Meter):
         noise = self._differences.row_noise(_joined(f, c))
         return float(noise[0]), noise[1:]
 
+    def wrong_entries(
+        self, x: Vector, f: float, c: Vector, g: Vector, jacobian: Matrix, tolerance: float
+    ) -> list[Mismatch]:
+        """The supplied first derivatives that differences contradict, the worst first."""
+        return wrong_entries(self._first, self._box.inside(x), _joined(f, c), g, jacobian, tolerance)
+
     def suspect_derivatives(self, x: Vector, f: float, c: Vector, g: Vector, jacobian: Matrix) -> str:
         """A sentence that names the supplied entries which differences contradict; empty if there are none."""
         if x.size > AUDIT_LIMIT:
             return ""
         try:
-            wrong = wrong_entries(self._first, self._box.inside(x), _joined(f, c), g, jacobian, AUDIT_TOLERANCE)
+            wrong = self.wrong_entries(x, f, c, g, jacobian, AUDIT_TOLERANCE)
         except Stop:
             return ""
         if not wrong:
@@ -305,13 +329,6 @@ def _joined(first: float, rest: Vector) -> Vector:
     values = np.empty(rest.size + 1)
     values[0], values[1:] = first, rest
     return values
-
-
-def _remember(cache: dict[bytes, Any], key: bytes, found: Any, capacity: int) -> None:
-    if len(cache) >= capacity:
-        for old in list(cache)[: (capacity + 1) // 2]:
-            del cache[old]
-    cache[key] = found
 
 
 def _first_bad(values: Vector) -> int:

@@ -9,7 +9,6 @@ import scipy.sparse
 from sequad.evaluation.functions import FLOAT, as_array
 from sequad.evaluation.groups import Indices
 from sequad.linalg.matrix import Matrix, Pattern, pattern_of
-from sequad.problem import Vector
 
 SMALL = 400  # entries up to which a new pattern would cost more than the zeros that it saves
 CROWDED = 0.6  # the share of nonzeros from which a matrix is kept whole
