@@ -1,6 +1,6 @@
 """Compare the tape's values and derivatives with the AMPL Solver Library's, at the start and at a second point.
 
-    python benchmarks/nl_agreement.py ../shared/judge ../shared/models/{cute,process,large}
+python benchmarks/nl_agreement.py ../shared/judge ../shared/models/{cute,process,large}
 """
 
 import argparse

@@ -22,7 +22,8 @@ cdef object enlarged(old, Py_ssize_t size):
 cdef class Graph:
     """Nodes that each apply an operation to earlier nodes. The first are the leaves: variables, then parameters.
 
-    A LINEAR node is its constant plus a weighted sum of its arguments; with no argument it is a number.
+    A LINEAR node is its constant plus a weighted sum of its arguments; with no argument it is a number. A SQRT
+    whose constant is not zero is a length: its square is its argument, which stays smooth and sparse at zero.
     """
 
     def __init__(self, int leaves):
@@ -56,6 +57,9 @@ cdef class Graph:
         cdef int first = self.start[self.size]
         if operation != LINEAR and not is_choice(operation):
             operation = self.reduce_strength(operation, &constant)
+        if operation == SQUARE and self.operation[self.argument[first]] == SQRT and self.constant[self.argument[first]]:
+            operation, constant, self.weight[first] = LINEAR, 0, 1
+            self.argument[first] = self.argument[self.start[self.argument[first]]]
         if operation == LINEAR:
             self.fold_linear(&constant)
             if self.edges == first + 1 and self.weight[first] == 1 and constant == 0:
@@ -135,6 +139,14 @@ cdef class Graph:
         for i in range(len(arguments)):
             self.link(arguments[i], 1 if weights is None else weights[i])
         return self.close(operation, constant)
+
+    def numbers(self, const int[::1] nodes):
+        """The nodes' values if all of them are numbers, else None."""
+        cdef Py_ssize_t i
+        for i in range(nodes.shape[0]):
+            if not self.is_number(nodes[i]):
+                return None
+        return self.constant.base[nodes]
 
     def compact(self, int leaves, const int[::1] roots):
         """The arrays of a `Program` for these roots: the objective, then the constraints."""

@@ -5,6 +5,7 @@ throughout, so threads can share a tape although the tape keeps its sweeps at th
 """
 
 cimport cython
+from libc.math cimport fabs
 from libc.string cimport memcmp, memcpy
 
 from sequad.expressions._graph cimport Op
@@ -143,6 +144,19 @@ cdef class Tape(Nodes):
             self.weigh_curvatures()
             self.multiply_out(out)
         return result
+
+    def magnitudes(self, x, /, **parameters):
+        """For the objective and each constraint, the size of the terms whose rounding errors reach it."""
+        cdef double[::1] size = empty(self.size)
+        cdef int k, edge
+        self.move(self.leaves(x, parameters))
+        self.differentiate(EVERYTHING)
+        for k in range(self.size):
+            size[k] = fabs(self.value[k]) + (k < self.variables)
+            for edge in range(self.start[k], self.start[k + 1]):
+                if self.partial[edge] != 0:
+                    size[k] += fabs(self.partial[edge]) * size[self.argument[edge]]
+        return size.base[self.roots]
 
     cdef const double[::1] leaves(self, x, dict parameters):
         if parameters or self.parameters:

@@ -30,7 +30,9 @@ class Program(NamedTuple):
     def leaves(self, x: ArrayLike, parameters: Mapping[str, ArrayLike]) -> Vector:
         """The variables and the parameters as one vector."""
         for name, value in parameters.items():
-            if name not in self.parameters or getattr(value, "shape", ()) != getattr(self.parameters[name], "shape", ()):
+            if name not in self.parameters or getattr(value, "shape", ()) != getattr(
+                self.parameters[name], "shape", ()
+            ):
                 parameters = changed_parameters(self.parameters, parameters)
                 break
         return np.concatenate([x, *(parameters.get(name, value) for name, value in self.parameters.items())], axis=None)
