@@ -1,1 +1,1 @@
-kernels += ['evaluation/_colouring', 'evaluation/_box']
+kernels += ['evaluation/_colouring', 'evaluation/_box', 'evaluation/_measures']

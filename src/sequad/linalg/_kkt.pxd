@@ -11,7 +11,7 @@ cdef class KKT:
     cdef readonly bint correct
     cdef Backend first, pivoting
     cdef Matrix matrix
-    cdef double[::1] diagonal, weight, added, target, residual, guess, best
+    cdef double[::1] diagonal, ridge, weight, added, target, residual, guess, best
     cdef double[:, ::1] directions, images
     cdef int rank, kept_rows
     cdef double[:, ::1] update, solved_update, capacitance

@@ -52,6 +52,7 @@ cdef class KKT:
         cdef double[:, ::1] space = np.empty((7 + 2 * REFINEMENTS, self.size))
         self.diagonal, self.weight, self.added, self.target = space[0], space[1], space[2], space[3]
         self.residual, self.guess, self.best = space[4], space[5], space[6]
+        self.ridge = np.zeros(self.n)  # a part of H that need not lie in its pattern
         self.directions, self.images = space[7:7 + REFINEMENTS], space[7 + REFINEMENTS:]
 
     def reset(self, update=None, signs=None):
@@ -85,6 +86,8 @@ cdef class KKT:
         cdef int i, r
         cdef double amount
         self.hessian.multiply(x, out)
+        for i in range(self.n):
+            out[i] += self.ridge[i] * x[i]
         for r in range(self.rank):
             amount = self.signs[r] * dot(self.n, &self.update[r, 0], x)
             for i in range(self.n):
@@ -101,7 +104,7 @@ cdef class KKT:
         self.kept_rows = 0
         for i in range(self.size):
             weight = self.weight[i] = 1 / sqrt(self.diagonal[i]) if self.diagonal[i] > 1 else 1
-            middle = self.diagonal[i] if i < self.n else -self.diagonal[i]
+            middle = self.diagonal[i] + self.ridge[i] if i < self.n else -self.diagonal[i]
             if i < self.n:
                 for k in range(self.hessian.pattern.starts[i], self.hessian.pattern.starts[i + 1]):
                     j = self.hessian.pattern.column[k]

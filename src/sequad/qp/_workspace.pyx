@@ -41,6 +41,11 @@ cdef class Workspace:
         require(gradient.shape[0], self.n)
         if not self.fits(hessian, jacobian):
             raise ValueError("the program's patterns are not the workspace's")
+        cdef const double[::1] ridge = program.ridge
+        if ridge is None:
+            self.kkt.ridge[:] = 0
+        else:
+            self.kkt.ridge[:] = ridge
         with nogil:
             self.equilibrate(hessian, jacobian, gradient)
         self.kkt.convex = program.convex
@@ -73,7 +78,8 @@ cdef class Workspace:
         size = 0
         for i in range(n):
             self.gradient[i] = self.cost * self.unit[i] * gradient[i]
-            size = max(size, fabs(self.gradient[i]))
+            self.kkt.ridge[i] *= self.cost * self.unit[i] ** 2
+            size = max(size, fabs(self.gradient[i]), self.kkt.ridge[i])
             for k in range(hessian.pattern.starts[i], hessian.pattern.starts[i + 1]):
                 self.hessian.entry[k] = self.cost * self.unit[i] * hessian.entry[k] * self.unit[hessian.pattern.column[k]]
                 size = max(size, fabs(self.hessian.entry[k]))
@@ -82,6 +88,7 @@ cdef class Workspace:
             self.cost /= size
             for i in range(n):
                 self.gradient[i] /= size
+                self.kkt.ridge[i] /= size
             for k in range(hessian.pattern.size):
                 self.hessian.entry[k] /= size
         for i in range(self.m):
@@ -97,6 +104,7 @@ cdef class Workspace:
         cdef double* sizes = &self.vector[0]
         self.vector[:] = 0
         for i in range(n):
+            sizes[i] = self.cost * self.kkt.ridge[i] * self.unit[i] ** 2
             for k in range(hessian.pattern.starts[i], hessian.pattern.starts[i + 1]):
                 j = hessian.pattern.column[k]
                 entry = fabs(self.cost * self.unit[i] * hessian.entry[k] * self.unit[j])

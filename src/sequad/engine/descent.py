@@ -1,0 +1,126 @@
+"""One route of `auto`: filter line-search SQP, with restoration when the linearised constraints cannot be met."""
+
+import numpy as np
+
+from sequad.engine.filter import Filter
+from sequad.engine.hessian import HessianModel, quasi_newton
+from sequad.engine.knobs import knob
+from sequad.engine.line_search import Search, backtrack
+from sequad.engine.method import Method
+from sequad.engine.restoration import Restoration
+from sequad.engine.step import Box, Step, StepFinder
+from sequad.errors import Stop
+from sequad.evaluation.scaling import objective_unit
+from sequad.linalg.matrix import largest
+from sequad.result import Outcome
+
+SMALLEST_RADIUS = 1e-13
+NEGLIGIBLE_STEP = 1e-10  # relative; Newton's method has nothing to add after it
+ROUNDING = 1e-13  # relative error of an objective that has summed many terms
+HOPELESS_LENGTH = 1e-4  # an infeasible point is better served by a new direction than by so short a step
+RESTORATION_CURVATURE = 1e-2
+
+
+class Descent:
+    saved = ("box", "finder", "filter", "model", "restoration", "certain")
+
+    def __init__(self, method: Method, model: HessianModel, long_steps: bool = False) -> None:
+        self.method, self.model = method, model
+        self.evaluator, self.qp, self.state = method.evaluator, method.qp, method.state
+        self.box, self.finder = Box(), StepFinder(self.evaluator, self.qp)
+        self.finder.long_steps = long_steps
+        self.filter = Filter(self.state.point.violation)
+        self.restoration: Restoration | None = None
+        self.certain = False  # the last QP was solved exactly and showed positive curvature
+
+    def iterate(self) -> None:
+        """Move, or raise `Stop`: at a solution, a stall, or a minimum of the violation."""
+        if self.restoration is not None or not self._optimise():
+            self._restore()
+
+    def _optimise(self) -> bool:
+        """False if the constraints need restoration first."""
+        state, evaluator, box, termination = self.state, self.evaluator, self.box, self.method.termination
+        point, failures, program = state.point, 0, None
+        while box.radius > SMALLEST_RADIUS:
+            if program is None:
+                program = self.model.program(point, state.y, *evaluator.limits.room(point.x, point.c))
+                self.qp.load(program)
+                step = self.finder.guessed(point, state.y, state.active, box)
+            else:
+                step = None
+            step = step or self.finder.boxed(program, point, state.y, box, widen=not failures)
+            if step is None:
+                return False
+            self.certain = step.factored and not step.shifted
+            if termination.feasible(point) and self._converged(step):
+                state.y, state.active = step.y, step.active
+                raise Stop(Outcome.optimal)
+            search = self._search(step)
+            if search.point is not None:
+                self._accept(step, search)
+                return True
+            failures += 1
+            if evaluator.sharpen(point) or (failures == 2 and self.model.reset(evaluator.objective_unit)):
+                program, box.radius = None, max(box.radius, 1.0)
+            else:
+                box.reject(step.size, search.length)
+            if failures > 1 and termination.grade(point, step.y):
+                state.y = step.y
+                break
+        if termination.nearly_feasible(point):
+            raise Stop(Outcome.stalled)
+        box.radius = 1.0
+        return False
+
+    def _converged(self, step: Step) -> bool:
+        termination, point = self.method.termination, self.state.point
+        residuals = termination.residuals(point, step.y)
+        return max(residuals) <= termination.tol or (residuals[1] <= termination.tol and step.size <= NEGLIGIBLE_STEP)
+
+    def _search(self, step: Step) -> Search:
+        point, evaluator = self.state.point, self.evaluator
+        slope, unit = point.gradient.dot(step.direction), evaluator.objective_unit
+        noise = ROUNDING * max(abs(point.f), 1e-3 * evaluator.gradient_floor)
+        if evaluator.gateway.differenced:
+            noise = max(noise, 2 * evaluator.gateway.value_noise(point.f, point.c)[0])
+        if not step.size > 1e-16:
+            return Search(None, 0.0)
+        return backtrack(
+            evaluator,
+            point,
+            step.direction,
+            lambda trial, length: self.filter.admits(point, trial, slope, length, unit, noise),
+            first=self.box.radius / step.size if step.size > 1e3 * self.box.radius else 1.0,
+            shortest=max(1e-15 / step.size, HOPELESS_LENGTH * min(1, self.box.radius / step.size) * (point.violation > 1e-6)),
+            trials=4 if step.boxed else 25,
+            slope=slope,
+            corrector=self.qp if step.factored and evaluator.m else None,
+        )
+
+    def _accept(self, step: Step, search: Search) -> None:
+        state, evaluator, (trial, length, corrected) = self.state, self.evaluator, search
+        assert trial is not None
+        self.box.accept(step.direction, step.size, length)
+        self.model.update(state.point, trial, step.y)
+        y = step.y if length == 1 or not self.model.exact else state.y + length * (step.y - state.y)
+        state.active = step.active
+        self.method.move(trial, y, length, step.note + (", corrected" if corrected else ""))
+        if evaluator.objective_unit > 1 and largest(trial.gradient) < knob("shrink", 1e-3) * evaluator.objective_unit:
+            evaluator.objective_unit = max(1.0, objective_unit(trial.gradient))
+
+    def _restore(self) -> None:
+        state = self.state
+        if self.restoration is None:
+            model = self.model
+            if not model.exact:
+                model = quasi_newton(self.evaluator, self.method.options.hessian)
+                model.reset(RESTORATION_CURVATURE)
+            self.filter.add(state.point)
+            self.restoration, self.certain = Restoration(self.evaluator, self.qp, model, state.point), False
+        point, length, state.active, note, done = self.restoration.iterate(state.point, self.box)
+        # Multipliers from before restoration would poison the next Hessian.
+        self.method.move(point, np.zeros(self.evaluator.m), length, note, "restoration")
+        if done:
+            self.restoration, self.box.radius = None, max(self.box.radius, 0.1)
+            self.filter.forget_below(point.violation)

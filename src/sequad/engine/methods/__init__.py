@@ -1,0 +1,1 @@
+"""The six algorithms: short recipes over the engine's parts."""

@@ -1,0 +1,92 @@
+"""When to give up on a route to the solution, and which to take next."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sequad.engine.knobs import knob
+from sequad.evaluation.evaluator import Evaluator
+from sequad.evaluation.point import Point
+from sequad.linalg.matrix import Matrix, diagonal_pattern
+from sequad.problem import Vector
+from sequad.qp.program import QPStatus, QuadraticProgram
+from sequad.qp.solver import QPSolver
+
+
+class Route(NamedTuple):
+    text: str
+    origin: str = "here"  # or "start", or "best"
+    nudge: float = 0.0  # relative size of a random move
+    long_steps: bool = False
+    other_hessian: bool = False
+
+
+# The failures of these routes hardly overlap. The last one returns to the best point, so that the verdict is its own.
+ROUTES = (
+    Route("", "start"),
+    Route("a nudge", nudge=1e-2),
+    Route("another Hessian", other_hessian=True),
+    Route("the start again, with long steps", "start", 1e-2, long_steps=True),
+    Route("the start again, with another Hessian", "start", 1e-2, other_hessian=True),
+    Route("a jump from the best point", "best", 0.3),
+    Route("a jump from the start", "start", 1.0),
+    Route("the best point again", "best"),
+)
+
+IDLE = 5  # iterations in a row that change nothing
+WINDOW = int(knob("window", 50))  # iterations over which a route must show progress
+
+
+class Watch:
+    """Notices iterations that change nothing, and creeping or cycling over a longer span."""
+
+    saved = ("idle", "count", "marks", "lows")
+
+    def __init__(self, window: int) -> None:
+        self.window, self.idle, self.count = window, 0, 0
+        self.marks = [math.inf] * 3
+        self.lows = [math.inf] * 3  # violation, objective and stationarity
+
+    def stalled(self, old: Point, new: Point, stationarity: float) -> bool:
+        still = abs(new.f - old.f) <= 1e-14 * abs(old.f) and abs(new.violation - old.violation) <= 1e-12
+        self.idle = self.idle + 1 if still and stationarity > 0.9 * self.lows[2] else 0
+        lows = self.lows
+        lows[0], lows[1], lows[2] = min(lows[0], new.violation), min(lows[1], new.f), min(lows[2], stationarity)
+        self.count += 1
+        return self.idle >= IDLE
+
+    def creeping(self) -> bool:
+        if self.count < self.window:
+            return False
+        (violation, f, stationarity), (old_violation, old_f, old_stationarity) = self.lows, self.marks
+        self.marks, self.lows, self.count = list(map(min, self.lows, self.marks)), [math.inf] * 3, 0
+        if 1e-8 < old_violation and violation < 0.5 * old_violation:
+            return False
+        return not (stationarity < 0.5 * old_stationarity or f < old_f - knob("creep", 1e-2) * abs(f))
+
+
+def nudged(evaluator: Evaluator, qp: QPSolver, point: Point, size: float, seed: tuple[int, int]) -> Point | None:
+    """A random point nearby. It is within the bounds, and meets the linear constraints if ``point`` does."""
+    random, limits, n = np.random.default_rng(seed), evaluator.limits, evaluator.n
+    lower, upper = limits.lower[:n], limits.upper[:n]
+    for shrink in (1.0, 0.3, 0.1, 0.01):
+        reach = shrink * size * np.minimum(np.maximum(1, np.abs(point.x)), upper - lower)
+        x = random.uniform(np.maximum(point.x - reach, lower), np.minimum(point.x + reach, upper))
+        if (found := evaluator.complete(_on_linear_rows(evaluator, qp, point, x))) is not None:
+            return found
+    return None
+
+
+def _on_linear_rows(evaluator: Evaluator, qp: QPSolver, point: Point, x: Vector) -> Vector:
+    limits, n, linear = evaluator.limits, evaluator.n, evaluator.problem.linear
+    missed = np.abs(limits.shortfall(point.c)) > evaluator.feasibility_tol * limits.size
+    if not linear.any() or missed[linear].any():
+        return x
+    lower, upper = limits.room(point.x, point.c)
+    lower[n:][~linear], upper[n:][~linear] = -np.inf, np.inf
+    weights = 1 / np.maximum(1, np.abs(point.x)) ** 2
+    metric = Matrix(diagonal_pattern(n), weights)
+    qp.load(QuadraticProgram(metric, weights * (point.x - x), point.jacobian, lower, upper, convex=True))
+    solution = qp.interior(length=1.0)
+    return limits.advance(point.x, solution.step, 1.0) if solution.status is QPStatus.solved else point.x

@@ -1,0 +1,124 @@
+"""The step of `auto`: a guess of the active set first, else the interior-point method in a box."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sequad.engine.knobs import knob
+from sequad.evaluation._measures import relative_size
+from sequad.evaluation.evaluator import Evaluator
+from sequad.evaluation.point import Point
+from sequad.linalg.matrix import largest
+from sequad.problem import Vector
+from sequad.qp.program import ActiveSet, QPSolution, QPStatus, QuadraticProgram
+from sequad.qp.solver import QPSolver
+
+FIRST_RADIUS = knob("radius", 10.0)
+LARGEST_RADIUS = 1e6
+ELASTIC_WEIGHT = knob("nu", 1e5)  # times the gradient: beyond this a multiplier means that the rows cannot be met
+UNMET = 1e-4  # share of the violation that a step may leave in the linearised rows
+WIDE = knob("wide", 100.0)  # the growth of a box that alone makes the QP infeasible
+HARD = knob("hard", 0)
+
+
+class Step(NamedTuple):
+    direction: Vector
+    y: Vector
+    active: ActiveSet
+    size: float  # relative to the variables
+    note: str
+    factored: bool  # the QP solver holds the factorisation of its active set
+    boxed: bool  # a smaller box would turn it
+    shifted: bool
+
+
+class Box:
+    """The bound on a step, relative to max(1, |x|). It follows the accepted steps."""
+
+    saved = ("radius", "length")
+
+    def __init__(self, radius: float = FIRST_RADIUS) -> None:
+        self.radius, self.length = radius, 1.0
+
+    def accept(self, direction: Vector, size: float, length: float) -> None:
+        if length == 1:
+            self.radius = min(max(self.radius, (2 if self.radius > 1e-3 else 4) * size), LARGEST_RADIUS)
+        else:
+            self.radius = min(max(2 * length * size, 0.1 * min(self.radius, size)), LARGEST_RADIUS)
+        self.length = min(max(length * largest(direction), 1e-6), 1.0)
+
+    def reject(self, size: float, length: float) -> None:
+        self.radius = min(0.5 * self.radius, max(length, 1e-3) * size)
+
+
+def without_box(active: ActiveSet, program: QuadraticProgram, lower: Vector, upper: Vector) -> ActiveSet:
+    """The active set less the sides of the box ``lower``, ``upper``."""
+    return np.where(np.where(active < 0, lower > program.lower, upper < program.upper), np.int8(0), active)
+
+
+class StepFinder:
+    saved = ("shift", "long_steps")
+
+    def __init__(self, evaluator: Evaluator, qp: QPSolver) -> None:
+        self.evaluator, self.qp = evaluator, qp
+        problem, limits = evaluator.problem, evaluator.limits
+        self.equalities_only = bool(((limits.lower == limits.upper) | (limits.upper - limits.lower == np.inf)).all())
+        if self.equalities_only:
+            self.equalities_only = bool((np.isfinite(limits.lower) == np.isfinite(limits.upper)).all())
+        self.quadratic = problem.quadratic and bool(problem.linear.all())
+        self.shift = 0.0
+        self.long_steps = False  # whether a guessed step may leave the box
+
+    def guessed(self, point: Point, y: Vector, active: ActiveSet, box: Box) -> Step | None:
+        """The loaded QP's solution, if it is near the last active set and fit to take."""
+        unit = self.evaluator.objective_unit
+        last_shift = (self.shift or (0.0 if unit == 1 else 3e-4 * unit)) if self.equalities_only else -1.0
+        solution = self.qp.guess(active, y, last_shift=last_shift)
+        if solution is None:
+            return None
+        self.shift = solution.shift or self.shift
+        size = relative_size(solution.step, point.x)
+        if not self.equalities_only:
+            if size > box.radius and not (self.long_steps or (self.quadratic and size < LARGEST_RADIUS)):
+                return None
+            if point.violation < 1e-9 and point.gradient.dot(solution.step) > 1e-10 * (unit + abs(point.f)):
+                return None
+        note = f"guess {solution.iterations}" + (f", shift {solution.shift:.0e}" if solution.shift else "")
+        return Step(solution.step, solution.y, solution.active, size, note, True, False, solution.shift > 0)
+
+    def boxed(self, program: QuadraticProgram, point: Point, y: Vector, box: Box, widen: bool) -> Step | None:
+        """The loaded QP's solution within the box; None if the linearised constraints cannot be met there."""
+        limits, radius = self.evaluator.limits, box.radius
+        lower, upper = limits.room(point.x, point.c, radius)
+        solution = self._interior(point, y, lower, upper, box.length)
+        active = without_box(solution.active, program, lower, upper)
+        unmet = self._unmet(point, solution)
+        if unmet and widen and WIDE and (active != solution.active).any():
+            radius = WIDE * max(1.0, radius)
+            lower, upper = limits.room(point.x, point.c, radius)
+            solution = self._interior(point, y, lower, upper, 1.0)
+            active, unmet = without_box(solution.active, program, lower, upper), self._unmet(point, solution)
+        if unmet:
+            return None
+        size, note = relative_size(solution.step, point.x), f"interior {solution.iterations}"
+        note += "" if solution.status is QPStatus.solved else " (inexact)"
+        return Step(solution.step, solution.y, active, size, note, solution.error == 0, radius == box.radius, False)
+
+    def _interior(self, point: Point, y: Vector, lower: Vector, upper: Vector, length: float) -> QPSolution:
+        evaluator, weight = self.evaluator, self.evaluator.limits.weight
+        steepness = largest(point.gradient)
+        floor = max(steepness, evaluator.gradient_floor) or 1.0
+        floors = (0.1, floor, 1e-2 * floor)
+        self.qp.set_bounds(lower, upper)
+        penalty = ELASTIC_WEIGHT * max(evaluator.objective_unit, steepness, 0.01 * largest(y / weight)) * weight
+        if HARD and evaluator.m:
+            solution = self.qp.interior(length=length, floors=floors, limit=int(HARD))
+            if solution.status is QPStatus.solved and (np.abs(solution.y) <= penalty).all():
+                return solution
+        return self.qp.interior(length=length, penalty=penalty, floors=floors)
+
+    def _unmet(self, point: Point, solution: QPSolution) -> bool:
+        if point.violation <= 1e-9:
+            return False
+        left = self.evaluator.limits.violations(point.c + point.jacobian.dot(solution.step))[0]
+        return not left <= 1e-8 + UNMET * point.violation

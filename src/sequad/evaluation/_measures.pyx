@@ -1,0 +1,164 @@
+"""How far a point is from feasible and from stationary."""
+
+from libc.math cimport fabs, isfinite
+
+import numpy as np
+
+from sequad.linalg._matrix cimport Matrix, require
+from sequad.linalg._vectors cimport clip
+
+cdef object empty = np.empty
+cdef double LARGEST_ROW = 1e4  # a steeper row earns no more slack
+cdef double ROUNDING = 4e-16
+
+
+cdef class Limits:
+    """The bounds on [x; c(x)], for variables that are held divided by ``unit``.
+
+    ``weight`` is each row's weight in the l1 violation. ``floor`` is the largest value or slope that a row has shown,
+    up to one, and ``size`` what its violation is relative to; a given ``fixed_size`` replaces both.
+    """
+
+    cdef readonly object lower, upper, unit, weight, floor, size
+    cdef const double[::1] low, high, units, weights
+    cdef double[::1] floors, sizes, residual
+    cdef int n, m
+    cdef bint fixed
+
+    def __init__(self, lower, upper, unit, weight, fixed_size=None):
+        self.low, self.high, self.units, self.weights = self.lower, self.upper, self.unit, self.weight = (
+            lower, upper, unit, weight
+        )
+        self.n, self.m, self.fixed = len(unit), len(weight), fixed_size is not None
+        require(self.low.shape[0], self.n + self.m)
+        require(self.high.shape[0], self.n + self.m)
+        self.floors = self.floor = np.zeros(self.m)
+        self.sizes = self.size = np.array(fixed_size, float) if self.fixed else np.ones(self.m)
+        self.residual = empty(self.n)
+
+    def violations(self, const double[::1] c):
+        """The weighted l1 violation, and the largest violation relative to its row's size."""
+        require(c.shape[0], self.m)
+        cdef int i
+        cdef double total = 0, worst = 0, bound
+        for i in range(self.m):
+            bound = clip(c[i], self.low[self.n + i], self.high[self.n + i])
+            if bound != c[i]:
+                total += self.weights[i] * fabs(bound - c[i])
+                worst = max(worst, fabs(bound - c[i]) / max(self.sizes[i], 0 if self.fixed else fabs(bound)))
+        return total, worst
+
+    def shortfall(self, const double[::1] c):
+        """What each row must gain to be satisfied."""
+        require(c.shape[0], self.m)
+        result = empty(self.m)
+        cdef double[::1] out = result
+        cdef int i
+        for i in range(self.m):
+            out[i] = clip(c[i], self.low[self.n + i], self.high[self.n + i]) - c[i]
+        return result
+
+    def size_rows(self, const double[::1] x, const double[::1] c, Matrix jacobian not None):
+        """Take the rows' sizes from their slopes at this point."""
+        self.require_point(x, c, jacobian)
+        cdef int i, j, k
+        cdef double slope
+        for i in range(0 if self.fixed else self.m):
+            slope = 0
+            for k in range(jacobian.pattern.starts[i], jacobian.pattern.starts[i + 1]):
+                j = jacobian.pattern.column[k]
+                slope = max(slope, fabs(jacobian.entry[k]) / max(1, self.units[j]))
+                self.floors[i] = max(self.floors[i], fabs(jacobian.entry[k]) * max(1, fabs(x[j])))
+            self.floors[i] = min(1, max(self.floors[i], fabs(c[i])))
+            self.sizes[i] = max(min(slope, LARGEST_ROW), self.floors[i]) or 1
+
+    cdef int require_point(self, const double[::1] x, const double[::1] c, Matrix jacobian) except -1:
+        require(x.shape[0], self.n)
+        require(c.shape[0], self.m)
+        require(jacobian.pattern.rows, self.m)
+        return require(jacobian.pattern.columns, self.n)
+
+    def room(self, const double[::1] x, const double[::1] c, double radius=0):
+        """The bounds on a step [d; J d]; with a radius, also |d| <= radius * max(1, |x|)."""
+        require(x.shape[0], self.n)
+        require(c.shape[0], self.m)
+        lower, upper = empty(self.n + self.m), empty(self.n + self.m)
+        cdef double[::1] low = lower, high = upper
+        cdef double value
+        cdef int i
+        for i in range(self.n + self.m):
+            value = x[i] if i < self.n else c[i - self.n]
+            low[i], high[i] = self.low[i] - value, self.high[i] - value
+            if radius and i < self.n:
+                value = radius * max(1, fabs(value))
+                low[i], high[i] = max(low[i], -value), min(high[i], value)
+        return lower, upper
+
+    def advance(self, const double[::1] x, const double[::1] step, double length):
+        """x + length * step within the bounds, and on a bound that it misses by rounding alone."""
+        require(x.shape[0], self.n)
+        require(step.shape[0], self.n)
+        result = empty(self.n)
+        cdef double[::1] out = result
+        cdef double slack
+        cdef int j
+        for j in range(self.n):
+            out[j], slack = x[j] + length * step[j], ROUNDING * fabs(length * step[j])
+            if out[j] <= self.low[j] + slack:
+                out[j] = self.low[j]
+            elif out[j] >= self.high[j] - slack:
+                out[j] = self.high[j]
+        return result
+
+    def stationarity(self, const double[::1] x, const double[::1] c, const double[::1] gradient,
+                     Matrix jacobian not None, const double[::1] y, double floor, const double[::1] error=None):
+        """The largest dual or complementarity residual over max(floor, gradient), in three systems of units.
+
+        They are the user's; the user's, but with tiny variables at their own size; and every variable at its own size.
+        ``error`` is the part of each entry of g - J'y that is excused.
+        """
+        self.require_point(x, c, jacobian)
+        require(gradient.shape[0], self.n)
+        require(y.shape[0], self.m)
+        if error is not None:
+            require(error.shape[0], self.n)
+        cdef int i, j, k, n = self.n
+        cdef double worst[3]
+        cdef double steepest[3]
+        cdef double sizes[3]
+        cdef double force, gap, size
+        self.residual[:] = gradient
+        if self.m:
+            jacobian.add_transposed(-1, &y[0], &self.residual[0])
+        for k in range(3):
+            worst[k], steepest[k] = 0, floor
+        for j in range(n):
+            force = fabs(self.residual[j]) - (0 if error is None else error[j])
+            gap = x[j] - self.low[j] if self.residual[j] > 0 else self.high[j] - x[j]
+            sizes[0], sizes[2] = 1 / self.units[j], max(1, fabs(x[j]))
+            sizes[1] = min(sizes[0], sizes[2])
+            for k in range(3):
+                worst[k] = max(worst[k], force * sizes[k] * min(1, gap / max(sizes[k], fabs(x[j]))))
+                steepest[k] = max(steepest[k], fabs(gradient[j]) * sizes[k])
+            if not isfinite(force):
+                return np.inf, np.inf, np.inf
+        for i in range(self.m):
+            gap = c[i] - self.low[n + i] if y[i] > 0 else self.high[n + i] - c[i]
+            if y[i] and gap > 0:
+                size = fabs(c[i])
+                for k in range(jacobian.pattern.starts[i], jacobian.pattern.starts[i + 1]):
+                    size = max(size, fabs(jacobian.entry[k]) * max(1, fabs(x[jacobian.pattern.column[k]])))
+                force = fabs(y[i]) * min(1, gap / max(1, fabs(c[i])))
+                worst[0], worst[1] = max(worst[0], force), max(worst[1], force)
+                worst[2] = max(worst[2], fabs(y[i]) * min(gap, size))
+        return worst[0] / (steepest[0] or 1), worst[1] / (steepest[1] or 1), worst[2] / (steepest[2] or 1)
+
+
+def relative_size(const double[::1] step, const double[::1] x):
+    """The largest entry of a step, each over max(1, |x|)."""
+    require(step.shape[0], x.shape[0])
+    cdef double size = 0
+    cdef int j
+    for j in range(x.shape[0]):
+        size = max(size, fabs(step[j]) / max(1, fabs(x[j])))
+    return size

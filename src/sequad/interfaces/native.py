@@ -1,0 +1,67 @@
+"""`solve`, and the one path by which every entry point reaches the engine."""
+
+import contextlib
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from sequad.engine.driver import Run
+from sequad.errors import Stop
+from sequad.interfaces.result import Result, result_of
+from sequad.options import Options, make_options
+from sequad.problem import Problem, as_point
+from sequad.report.log import print_record
+from sequad.result import Outcome
+
+
+def solve(problem: Problem, x0: ArrayLike | None = None, **options: Any) -> Result:
+    """Find a local solution of a problem.
+
+    Parameters
+    ----------
+    problem : Problem
+    x0 : array_like, optional
+        A start in place of the problem's.
+    **options
+        The fields of `Options`.
+
+    Returns
+    -------
+    Result
+        An exception from one of the problem's functions reaches the caller unchanged, with the best point so far as
+        its attribute ``sequad_result``.
+
+    Examples
+    --------
+    >>> import sequad
+    >>> problem = sequad.Problem(lambda x: x[0] + x[1], [1.0, 0.0], constraints=lambda x: [x @ x], upper=[2.0])
+    >>> sequad.solve(problem).x.round(6)
+    array([-1., -1.])
+    """
+    return run(problem, make_options(options), x0)
+
+
+def run(problem: Problem, options: Options, x0: ArrayLike | None = None) -> Result:
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be a sequad.Problem, not {type(problem).__name__}")
+    engine = Run(problem, options, problem.x0 if x0 is None else as_point("x0", x0, problem.n))
+    if options.verbose >= 2:
+        engine.observers.append(print_record)
+    if options.callback is not None:
+        engine.observers.append(options.callback)
+    try:
+        result = result_of(problem, engine.solve())
+    except (Exception, KeyboardInterrupt) as error:
+        _attach_best(error, engine)
+        raise
+    if options.verbose:
+        print(result.message)
+    return result
+
+
+def _attach_best(error: BaseException, engine: Run) -> None:
+    if engine.evaluator.best is not None:
+        outcome = Outcome.interrupted if isinstance(error, KeyboardInterrupt) else Outcome.evaluation_error
+        result = result_of(engine.problem, engine.answer(Stop(outcome, f"{type(error).__name__} was raised.")))
+        with contextlib.suppress(AttributeError):  # a frozen exception takes no attribute
+            error.sequad_result = result  # type: ignore[attr-defined]
