@@ -1,0 +1,67 @@
+"""One convex QP from a cold start, with a verdict that a second program confirms."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse
+
+from sequad.linalg.matrix import Matrix, as_matrix, diagonal_pattern, largest
+from sequad.problem import Vector
+from sequad.qp.program import QPSolution, QPStatus, QuadraticProgram
+from sequad.qp.solver import QPSolver
+
+NEARLY = 1e-6  # a solve that stalls this near needs no second opinion
+CLEAR = 1e-6  # relative violation, or descent along a ray, that proves the verdict
+
+
+def solve_convex(program: QuadraticProgram, tolerance: float, limit: int, check: Callable[[], None]) -> QPSolution:
+    """If the status is infeasible, the step is a point of least violation; if unbounded, a feasible point."""
+    qp = QPSolver(check)
+    qp.load(program)
+    solution = qp.interior(tolerance=tolerance, limit=limit, polish=False)
+    if solution.status is QPStatus.solved or solution.iterations >= limit or solution.error <= NEARLY:
+        return solution
+    nearest = _least_violation(program, qp)
+    if nearest.status is QPStatus.solved and violation(program, nearest.step) > CLEAR:
+        return nearest._replace(status=QPStatus.infeasible, iterations=solution.iterations + nearest.iterations)
+    if violation(program, nearest.step) <= CLEAR and _has_ray(program, qp):
+        return nearest._replace(status=QPStatus.unbounded, iterations=solution.iterations + nearest.iterations)
+    qp.load(program)
+    second = qp.interior(length=max(1.0, largest(nearest.step)), tolerance=tolerance, limit=limit - solution.iterations)
+    best = second if second.error < solution.error else solution
+    status = QPStatus.solved if best.status is QPStatus.solved else QPStatus.stalled
+    return best._replace(status=status, iterations=solution.iterations + second.iterations)
+
+
+def violation(program: QuadraticProgram, x: Vector) -> float:
+    """The largest violation, each relative to its row's size."""
+    values = np.concatenate((x, program.jacobian.dot(x)))
+    bound = np.clip(values, program.lower, program.upper)
+    slopes = np.concatenate((np.ones(x.size), program.jacobian.row_sizes()))
+    sizes = np.maximum(np.abs(bound), slopes)
+    return largest((bound - values) / np.where(sizes > 0, sizes, 1))
+
+
+def _flat(n: int) -> Matrix:
+    return Matrix(diagonal_pattern(n), np.zeros(n))
+
+
+def _least_violation(program: QuadraticProgram, qp: QPSolver) -> QPSolution:
+    n, sizes = program.gradient.size, program.jacobian.row_sizes()
+    qp.load(program._replace(hessian=_flat(n), gradient=np.zeros(n)))
+    return qp.interior(softness=np.where(sizes > 0, sizes, 1) ** 2, tolerance=1e-10, floors=(1.0, 1e-2, 1e-5))
+
+
+def _has_ray(program: QuadraticProgram, qp: QPSolver) -> bool:
+    """Whether a direction d with H d = 0 descends and stays feasible for ever."""
+    n, steepness = program.gradient.size, largest(program.gradient)
+    if steepness == 0:
+        return False
+    lower, upper = np.where(np.isinf(program.lower), -np.inf, 0), np.where(np.isinf(program.upper), np.inf, 0)
+    lower[:n], upper[:n] = np.maximum(lower[:n], -1), np.minimum(upper[:n], 1)
+    rows = as_matrix(scipy.sparse.vstack((program.jacobian.sparse(), program.hessian.sparse())))
+    lower, upper = np.concatenate((lower, np.zeros(n))), np.concatenate((upper, np.zeros(n)))
+    cone = QuadraticProgram(_flat(n), program.gradient / steepness, rows, lower, upper, convex=True)
+    qp.load(cone)
+    ray = qp.interior(tolerance=1e-10).step
+    return bool(cone.gradient.dot(ray) < -CLEAR and violation(cone, ray) <= 1e-2 * CLEAR)
