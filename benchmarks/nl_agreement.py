@@ -13,9 +13,10 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse
 
-import sequad
+from sequad import read_nl
 
 TOLERANCE = 1e-9  # relative to the largest entry; sums taken in another order differ by rounding
+WEIGHT = 0.7  # of the objective in the Lagrangian
 
 
 def in_fresh_processes(function, paths):
@@ -41,40 +42,72 @@ def command_line(description):
 
 
 def difference(ours, theirs):
-    """None where the library cannot evaluate."""
+    """Relative to the largest entry. NaN where the library cannot evaluate."""
     size = abs(theirs).max() if theirs.size else 0.0
     if not np.isfinite(size):
-        return None
+        return np.nan
     return np.nan_to_num(abs(ours - theirs).max() / max(1, size), nan=np.inf) if ours.size or theirs.size else 0.0
 
 
-def differences_at(problem, model, x, y):
+def of_tape(problem, x, y):
     def stored(values, pattern):
         return scipy.sparse.csr_array((values, pattern.indices, pattern.indptr), (pattern.rows, pattern.columns))
 
-    hessian = (model.hess_values(x, 0.7, y), (model.hess_rows, model.hess_cols))
-    yield "objective", difference(np.array(model.sense * problem.objective(x)), np.array(model.f(x)))
-    yield "gradient", difference(model.sense * problem.gradient(x), model.g(x))
-    ours = stored(problem.hessian(x, 0.7 * model.sense, y), problem.hessian_sparsity)
-    yield "hessian", difference(ours, scipy.sparse.csr_array(hessian, (model.n, model.n)))
-    if model.m:
-        yield "constraints", difference(problem.constraints(x), model.c(x))
-        yield "jacobian", difference(stored(problem.jacobian(x), problem.jacobian_sparsity), model.jac(x))
+    sense = -1 if problem.maximize else 1  # the judge presents every model as a minimisation
+    found = {
+        "objective": np.array(sense * problem.objective(x)),
+        "gradient": sense * problem.gradient(x),
+        "Hessian": stored(problem.hessian(x, WEIGHT * sense, y), problem.hessian_sparsity),
+    }
+    if problem.m:
+        found["constraints"] = problem.constraints(x)
+        found["Jacobian"] = stored(problem.jacobian(x), problem.jacobian_sparsity)
+    return found
+
+
+def of_library(model, x, y):
+    hessian = (model.hess_values(x, WEIGHT, y), (model.hess_rows, model.hess_cols))
+    return {
+        "objective": np.array(model.f(x)),
+        "gradient": model.g(x),
+        "Hessian": scipy.sparse.csr_array(hessian, (model.n, model.n)),
+        "constraints": model.c(x),
+        "Jacobian": model.jac(x),
+    }
+
+
+def excuse(model, part, ours, x, y):
+    """Why the library is no measure of this part, on the evidence of its own results; empty if it is one."""
+    theirs = of_library(model, x, y)[part]
+    nearby = (of_library(model, x * (1 + units * np.finfo(float).eps), y)[part] for units in (-3, -2, -1, 1, 2, 3))
+    if (noise := max(difference(other, theirs) for other in nearby)) >= difference(ours, theirs) / 2:
+        return f"the library's own moves by {noise:.1e} when x moves in its last digit"
+    if function := {"gradient": model.f, "Jacobian": model.c}.get(part):
+        moves = np.diag(1e-6 * (1 + abs(x)))
+        slopes = np.array([(function(x + move) - function(x - move)) / (2 * move.sum()) for move in moves]).T
+        if (error := difference(ours, slopes)) < 1e-4 * difference(theirs, slopes):
+            return f"differences of the library's own values side with the tape, to {error:.1e}"
+    return ""
 
 
 def compare(path):
+    """Each part's name, its difference, and the excuse for one above the tolerance."""
     from model import Model
 
     with tempfile.TemporaryDirectory() as folder:
         model = Model(unpacked(path, folder))
-    problem, random = sequad.read_nl(path), np.random.default_rng(0)
+    problem, random = read_nl(path), np.random.default_rng(0)
     ours = np.concatenate([problem.x0, problem.lb, problem.ub, problem.lower, problem.upper])
     theirs = np.concatenate([model.x0, model.xl, model.xu, model.cl, model.cu])
     same = np.array_equal(ours.clip(-1e19, 1e19), theirs.clip(-1e19, 1e19)) and problem.maximize == (model.sense < 0)
     second = np.clip(model.x0 + 0.1 * (1 + abs(model.x0)) * random.random(model.n), model.xl, model.xu)
-    found = [("data", 0.0 if same else np.inf)]
+    found = [("data", 0.0 if same else np.inf, "")]
     for x in (model.x0, second):
-        found += differences_at(problem, model, x, random.normal(size=model.m))
+        y = random.normal(size=model.m)
+        library = of_library(model, x, y)
+        for part, taped in of_tape(problem, x, y).items():
+            error = difference(taped, library[part])
+            found.append((part, error, excuse(model, part, taped, x, y) if error > TOLERANCE else ""))
     return found
 
 
@@ -82,17 +115,17 @@ def main():
     paths = command_line(__doc__)
     import model  # noqa: F401  (compiled and loaded once, before the forks)
 
-    sequad.read_nl  # noqa: B018
-    errors, skipped = [], 0
+    errors, faults = [], 0
     for path, found in in_fresh_processes(compare, paths):
-        skipped += sum(error is None for _, error in found)
-        errors += [error for _, error in found if error is not None]
-        for part, error in found:
-            if error is not None and error > TOLERANCE:
-                print(f"{path.name}: {part} differs by {error:.1e}")
-    print(f"{len(paths)} models, {len(errors)} comparisons, largest difference {max(errors):.1e}")
-    print(f"{skipped} more left out where the library cannot evaluate")
-    return max(errors) > TOLERANCE
+        for part, error, reason in found:
+            errors.append(error)
+            if error > TOLERANCE:
+                faults += not reason
+                print(f"{path.name}: the {part} differs by {error:.1e}; {reason or 'UNEXPLAINED'}")
+    errors = np.array(errors)
+    print(f"{len(paths)} models: {np.sum(errors <= TOLERANCE)} comparisons agree to {TOLERANCE:.0e}", end=", ")
+    print(f"{np.sum(errors > TOLERANCE)} do not ({faults} unexplained), the library fails in {np.isnan(errors).sum()}")
+    return faults > 0
 
 
 if __name__ == "__main__":

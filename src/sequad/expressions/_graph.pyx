@@ -1,6 +1,6 @@
 """An expression graph under construction, and its compaction into the arrays of a tape."""
 
-from libc.math cimport fabs, isfinite
+from libc.math cimport fabs
 
 from sequad.expressions._operations cimport is_choice, value_of
 
@@ -109,7 +109,7 @@ cdef class Graph:
             return operation
         elif operation == MULTIPLY or (operation == POWER and number == 1):
             operation, self.weight[first] = LINEAR, number
-        elif operation == DIVIDE and isfinite(1 / number):
+        elif operation == DIVIDE and number * (1 / number) == 1:  # else x / c - 1 could be negative at x = c
             operation, self.weight[first] = LINEAR, 1 / number
         elif operation == POWER and number == 0:
             operation, self.weight[first], constant[0] = LINEAR, 0, 1

@@ -27,6 +27,10 @@ cdef enum:
     OBJECTIVE = 2
     CONSTRAINTS = 4
     EVERYTHING = 7
+    # A node is live if, on the branches taken, it both moves with x and reaches a root.
+    MOVES = 1
+    REACHES = 2
+    LIVE = 3
 
 
 cdef const double[::1] as_vector(x, Py_ssize_t size):
@@ -67,7 +71,7 @@ cdef class Tape(Nodes):
         self.constant, self.partial = program.constant, program.weight.copy()
         self.value, self.adjoint, self.scale = np.zeros(self.size), np.zeros(self.size), np.ones(self.size)
         self.entry, self.work = np.ones(self.gradients.size), np.zeros(self.variables)
-        self.live = np.ones(self.size, np.uint8)
+        self.live = np.full(self.size, LIVE, np.uint8)
         cdef int k
         for k in range(self.section[0], self.size):
             self.has_choices |= is_choice(self.operation[k])
@@ -201,18 +205,25 @@ cdef class Tape(Nodes):
         return best
 
     cdef void follow_choices(self) noexcept:
-        """Mark the nodes on the branches taken. The others may be outside their domains, and must not be heard."""
+        """Mark the live nodes. The others may be outside their domains or infinitely steep, and must not be heard."""
         cdef int k, edge, taken
-        self.live[:] = 0
-        for k in range(self.roots.shape[0]):
-            self.live[self.roots[k]] = 1
-        for k in range(self.size - 1, self.section[0] - 1, -1):
-            if self.live[k] and self.base[k] >= 0:
-                taken = self.chosen(k) if is_choice(self.operation[k]) else -1
+        for k in range(self.size):
+            self.live[k] = MOVES if k < self.variables else 0
+            if self.base[k] >= 0 and is_choice(self.operation[k]):
+                taken = self.chosen(k)
+                self.live[k] = self.live[self.argument[taken]]
                 for edge in range(self.start[k], self.start[k + 1]):
-                    self.live[self.argument[edge]] |= taken < 0 or edge == taken
-                    if taken >= 0:
-                        self.partial[edge] = edge == taken
+                    self.partial[edge] = edge == taken
+            elif self.base[k] >= 0:
+                for edge in range(self.start[k], self.start[k + 1]):
+                    self.live[k] |= self.live[self.argument[edge]]
+        for k in range(self.roots.shape[0]):
+            self.live[self.roots[k]] |= REACHES
+        for k in range(self.size - 1, self.section[0] - 1, -1):
+            if self.live[k] == LIVE:
+                for edge in range(self.start[k], self.start[k + 1]):
+                    if self.partial[edge] or not is_choice(self.operation[k]):
+                        self.live[self.argument[edge]] |= REACHES
 
     cdef void differentiate(self, int sections) noexcept:
         """Each node's derivatives in its own arguments, and in its base."""
@@ -230,7 +241,7 @@ cdef class Tape(Nodes):
                     op, first = self.operation[k], self.start[k]
                     if op == Op.LINEAR:
                         pass
-                    elif not self.live[k]:
+                    elif self.live[k] != LIVE:
                         for edge in range(first, self.start[k + 1]):
                             self.partial[edge] = 0
                     elif is_curved_pair(op):
@@ -283,7 +294,7 @@ cdef class Tape(Nodes):
         self.curvature[:] = 0
         for k in range(self.size - 1, self.section[0] - 1, -1):
             adjoint = self.adjoint[k]
-            if self.steady[k] or adjoint == 0:
+            if self.steady[k] or adjoint == 0 or self.live[k] != LIVE:
                 continue
             op, first = self.operation[k], self.start[k]
             for edge in range(first, self.start[k + 1]):
