@@ -67,7 +67,10 @@ TESTS = {22: np.less, 23: np.less_equal, 24: np.equal, 28: np.greater_equal, 29:
 EXPRESSIONS = {
     **{f"o{code} o2 v0 v1": lambda x, y, f=f: f(x * y) for code, f in UNARY.items()},
     **{f"o{code} o41 v0 v1": lambda x, y, f=f: f(np.sin(x), y) for code, f in BINARY.items()},
-    **{f"o35 o{code} v0 v1 o44 v0 o77 v1": lambda x, y, f=f: np.exp(x) if f(x, y) else y**2 for code, f in TESTS.items()},
+    **{
+        f"o35 o{code} v0 v1 o44 v0 o77 v1": lambda x, y, f=f: np.exp(x) if f(x, y) else y**2
+        for code, f in TESTS.items()
+    },
     "o52 o3 n1 v0": lambda x, y: np.arccosh(1 / x),
     "o76 v0 n2.5": lambda x, y: x**2.5,
     "o78 n2.5 v0": lambda x, y: 2.5**x,

@@ -207,9 +207,9 @@ def test_calls_are_counted_and_stay_within_the_bounds():
 
     trace = Trace(Problem(np.sum, X, constraints=rows, lower=[0, 0], ub=1))
     assert_array_equal(seen[0], [0.4, 0.9, 1])
-    assert trace.take_calls() == (2, len(seen)) == (2, 3)
+    assert (trace.objective_calls, trace.constraint_calls) == (2, len(seen)) == (2, 3)
     trace.check(X / 2)
-    assert trace.take_calls() == (1, 1)
+    assert (trace.objective_calls, trace.constraint_calls) == (3, 4)
 
 
 def test_other_threads_see_numpy_while_stand_ins_are_in_place():

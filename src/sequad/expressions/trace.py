@@ -31,25 +31,29 @@ class TraceError(ValueError):
 class Trace:
     """The ``problem`` with a tape for its functions, checked at the start, and the calls that this took.
 
-    A problem that has all its derivatives stays as it is.
+    A problem that has all its derivatives stays as it is. ``values`` are the objective and the constraints at the
+    start, if they are known already.
     """
 
-    def __init__(self, original: Problem) -> None:
+    def __init__(self, original: Problem, start: Vector | None = None, values: Vector | None = None) -> None:
         self.original = self.problem = original
         self._blocks = [Block(original.objective, 1, original.gradient, label="the objective")]
         self._blocks += [block for block in blocks_of(original) if block.size]
         self._calls = [0] * len(self._blocks)
         if original.hessian is None or any(block.jacobian is None for block in self._blocks):
-            start = np.clip(original.x0, original.lb, original.ub)
-            # Plain numbers go first, so that the function's own faults are not blamed on the trace.
-            values = self._values(start, original)
+            start = np.clip(original.x0 if start is None else start, original.lb, original.ub)
+            if values is None:  # plain numbers go first, so that the function's own faults are not blamed on the trace
+                values = self._values(start, original)
             self.problem = original.replace(**callbacks_of(self._record()))
             _compare(self._blocks, self.problem, start, values, at_start=True)
 
-    def take_calls(self) -> tuple[int, int]:
-        """The calls of the objective and of the constraints since this was last asked."""
-        calls, self._calls = self._calls, [0] * len(self._blocks)
-        return calls[0], max(calls[1:], default=0)
+    @property
+    def objective_calls(self) -> int:
+        return self._calls[0]
+
+    @property
+    def constraint_calls(self) -> int:
+        return max(self._calls[1:], default=0)
 
     def check(self, x: Vector, problem: Problem | None = None) -> None:
         """Raise `TraceError` unless the tape agrees with the functions at x, with this problem's parameters."""
@@ -79,8 +83,7 @@ class Trace:
             token = ACTIVE.set(Recording(graph, lenient))
             try:
                 with standing_in(namespaces.values()) if lenient else nullcontext():
-                    x, parameters = _leaves(self.original)
-                    return _flat(block, stand_in_for(block.function)(x, **parameters), nodes_of)
+                    return _flat(block, _run(block.function, self.original), nodes_of)
             except Exception as error:
                 found = {id(frame.f_globals): frame.f_globals for frame, _ in _frames(error) if _is_users(frame)}
                 if lenient and found.keys() <= namespaces.keys():
@@ -102,12 +105,16 @@ def check_trace(original: Problem, traced: Problem, x: Vector) -> None:
         _compare(blocks, traced, x, _values(blocks, x, traced))
 
 
-def _leaves(problem: Problem) -> tuple[Any, dict[str, Any]]:
+def _run(function: Any, problem: Problem) -> Any:
+    """The function's value on the graph's leaves."""
     parameters, first = {}, problem.n
     for name, value in problem.parameters.items():
         parameters[name] = wrap(np.arange(first, first + np.size(value), dtype=np.intc).reshape(np.shape(value)))
         first += np.size(value)
-    return wrap(np.arange(problem.n, dtype=np.intc)), parameters
+    x = wrap(np.arange(problem.n, dtype=np.intc))
+    value = stand_in_for(function)(x, **parameters)
+    # A sparse matrix's bound __matmul__ declines a traced array, and counts on the operator to ask the array next.
+    return function.__self__ @ x if value is NotImplemented else value
 
 
 def _flat(block: Block, value: Any, convert: Callable[[Any], Any]) -> Any:

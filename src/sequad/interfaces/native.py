@@ -9,7 +9,7 @@ from sequad.engine.driver import Run
 from sequad.errors import Stop
 from sequad.interfaces.result import Result, result_of
 from sequad.options import Options, make_options
-from sequad.problem import Problem, as_point
+from sequad.problem import Problem, Vector, as_point
 from sequad.report.log import print_record
 from sequad.result import Outcome
 
@@ -44,7 +44,7 @@ def solve(problem: Problem, x0: ArrayLike | None = None, **options: Any) -> Resu
 def run(problem: Problem, options: Options, x0: ArrayLike | None = None) -> Result:
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a sequad.Problem, not {type(problem).__name__}")
-    engine = Run(problem, options, problem.x0 if x0 is None else as_point("x0", x0, problem.n))
+    engine = new_run(problem, options, problem.x0 if x0 is None else as_point("x0", x0, problem.n))
     if options.verbose >= 2:
         engine.observers.append(print_record)
     if options.callback is not None:
@@ -57,6 +57,14 @@ def run(problem: Problem, options: Options, x0: ArrayLike | None = None) -> Resu
     if options.verbose:
         print(result.message)
     return result
+
+
+def new_run(problem: Problem, options: Options, x0: Vector) -> Run:
+    if options.derivatives != "trace":
+        return Run(problem, options, x0)
+    from sequad.interfaces.tracing import TracedRun  # scipy.special is slow to import
+
+    return TracedRun(problem, options, x0)
 
 
 def _attach_best(error: BaseException, engine: Run) -> None:
