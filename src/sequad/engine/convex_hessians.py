@@ -1,0 +1,77 @@
+"""The positive definite Hessians of the published methods."""
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf
+
+from sequad.engine.hessian import BFGS, DENSE_LIMIT, HessianModel
+from sequad.engine.modified_cholesky import cholesky_addition
+from sequad.evaluation.evaluator import Evaluator
+from sequad.evaluation.point import Point
+from sequad.linalg.matrix import Matrix, Pattern, largest
+from sequad.problem import Vector
+from sequad.qp.program import QuadraticProgram
+
+DENSE_VARIABLES = 2000  # the modified factorisation is dense, and takes seconds at this size
+DIFFERENCED_VARIABLES = 20  # a Hessian from function values alone costs n^2 of them
+FLAT = 1e-2  # curvature given to a flat direction, relative to the slope: the step is then at most 1 / FLAT
+
+
+def made_definite(matrix: Vector, point: Point, slope: float) -> Vector:
+    """The matrix with the diagonal that the modified Cholesky factorisation adds."""
+    smallest = FLAT * slope / max(1.0, largest(point.x))
+    return matrix + np.diag(cholesky_addition(matrix, smallest))
+
+
+class ModifiedNewton(HessianModel):
+    """Second derivatives, made positive definite."""
+
+    exact = True
+
+    def __init__(self, evaluator: Evaluator, source: HessianModel) -> None:
+        if evaluator.n > DENSE_VARIABLES:
+            raise ValueError(
+                f"the modified Cholesky factorisation is dense and takes at most {DENSE_VARIABLES} variables, "
+                f"not {evaluator.n}; use algorithm='auto' or hessian='auto'"
+            )
+        self.source, self.evaluator = source, evaluator
+        self.pattern = Pattern.full(evaluator.n, evaluator.n, symmetric=True)
+
+    def program(self, point: Point, y: Vector, lower: Vector, upper: Vector, weight: float = 1.0) -> QuadraticProgram:
+        program = self.source.program(point, y, lower, upper, weight)
+        slope = largest(point.lagrangian_gradient(y)) or self.evaluator.objective_unit
+        matrix = made_definite(program.hessian.dense(), point, slope)
+        return program._replace(hessian=Matrix.gather(self.pattern, matrix), convex=True)
+
+
+class SeededBFGS(BFGS):
+    """Costa and Fernandes's: the first matrix is the objective's Hessian, made positive definite."""
+
+    saved = (*BFGS.saved, "seeded")
+
+    def __init__(self, evaluator: Evaluator) -> None:
+        super().__init__(evaluator.n, evaluator.objective_unit)
+        self.evaluator = evaluator
+        self.seeded = evaluator.n > (DIFFERENCED_VARIABLES if evaluator.gateway.differenced else DENSE_LIMIT)
+
+    def program(self, point: Point, y: Vector, lower: Vector, upper: Vector, weight: float = 1.0) -> QuadraticProgram:
+        if not self.seeded:
+            evaluator, self.seeded = self.evaluator, True
+            matrix = evaluator.hessian(point, np.zeros(y.size), differences=not evaluator.gateway.has_hessian)
+            if matrix is not None and matrix.values.any():
+                slope = largest(point.gradient) or evaluator.objective_unit
+                self.matrix, self.fresh = made_definite(matrix.dense(), point, slope), False
+        return super().program(point, y, lower, upper, weight)
+
+
+class GuardedBFGS(BFGS):
+    """Bashir and Liang's: no update without positive curvature, and the identity again once rounding spoils it."""
+
+    def __init__(self, evaluator: Evaluator) -> None:
+        super().__init__(evaluator.n, evaluator.objective_unit)
+        self.evaluator = evaluator
+
+    def learn(self, step: Vector, change: Vector) -> None:
+        if step.dot(change) > 0:
+            super().learn(step, change)
+        if dpotrf(self.matrix)[1]:
+            self.reset(self.evaluator.objective_unit)

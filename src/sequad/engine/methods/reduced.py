@@ -1,0 +1,149 @@
+"""Gouvea and Odloak (1997): a null-space QP that takes an indefinite Hessian and inconsistent linearisations."""
+
+import numpy as np
+
+from sequad.engine.augmented_lagrangian import AugmentedLagrangian
+from sequad.engine.convex_hessians import made_definite
+from sequad.engine.hessian import HessianModel, hessian_model
+from sequad.engine.line import Line
+from sequad.engine.methods.published import Direction, Published, Taken
+from sequad.engine.null_space import Equalities, solve_in_null_space
+from sequad.engine.relaxation import misses
+from sequad.linalg.matrix import all_finite, as_matrix, largest
+from sequad.problem import Vector
+from sequad.qp.program import QPSolution, QPStatus, QuadraticProgram
+
+MAX_VARIABLES = 500  # an iteration costs n gradients and O(n^3) operations
+MAX_ROWS = 5000
+ARMIJO = 1e-4
+LEAST_PENALTY = 1e-3
+BACKWARDS = (-0.1, -0.01, -0.001)  # the negative step lengths that are tried
+FALLBACK_MULTIPLIER = 1.0  # of a violated inequality when the QP is infeasible, in the scaled problem
+USEFUL = 0.9  # an infeasible QP's step is taken if it leaves at most this share of the linearised violation
+WIDEST = 1e4  # bounds further apart than this times max(1, |x|) say nothing of a variable's scale
+PERTURBATION = 0.1  # the scaled distance at which a perturbed row is met
+PERTURBATIONS = 5  # in one solve; a row that is still null after these is flat, not stationary
+
+
+class Reduced(Published):
+    saved = (*Published.saved, "perturbations", "convexify", "trust")
+    perturbations = 0
+    convexify = False  # whether the next Hessian is made positive definite
+
+    def hessian(self, kind: str) -> HessianModel:
+        n, m = self.evaluator.n, self.evaluator.m
+        if n > MAX_VARIABLES or m > MAX_ROWS:
+            raise ValueError(
+                f"algorithm='reduced' is dense and takes at most {MAX_VARIABLES} variables and {MAX_ROWS} constraints, "
+                f"not {n} and {m}; use algorithm='auto'"
+            )
+        if self.options.qp_solver == "interior-point":
+            raise ValueError("algorithm='reduced' has its own active-set QP solver; leave qp_solver at 'auto'")
+        return hessian_model(self.evaluator, {"auto": "differences", "lbfgs": "bfgs"}.get(kind, kind))
+
+    def forget(self) -> None:
+        self.convexify, self.trust = self.state.iteration > 0 or hasattr(self, "trust"), 10.0
+
+    def direction(self, program: QuadraticProgram) -> Direction | None:
+        point, limits, n = self.state.point, self.evaluator.limits, self.evaluator.n
+        if self.convexify and not program.convex:
+            slope = largest(point.lagrangian_gradient(self.state.y)) or self.evaluator.objective_unit
+            matrix = made_definite(program.hessian.dense(), point, slope)
+            program = program._replace(hessian=as_matrix(matrix, symmetric=True), convex=True)
+        if (perturbed := self._perturbed(program)) is not None:
+            return perturbed
+        direction = super().direction(program)
+        return direction
+
+    def solve(self, program: QuadraticProgram) -> QPSolution | None:
+        solution = self._solve_scaled(program)
+        if not (all_finite(solution.step) and all_finite(solution.y)):
+            return None
+        if solution.status is not QPStatus.infeasible:
+            return solution
+        n, weight = self.evaluator.n, self.evaluator.limits.weight
+        lower, upper = program.lower[n:], program.upper[n:]
+        before, after = misses(0 * weight, lower, upper), misses(program.jacobian.dot(solution.step), lower, upper)
+        if np.linalg.norm(weight * after) > USEFUL * np.linalg.norm(weight * before):
+            return None
+        # The multipliers of conflicting rows mean nothing.
+        fallback = FALLBACK_MULTIPLIER * self.evaluator.objective_unit * weight * np.sign(before)
+        return solution._replace(y=np.where(lower == upper, self.state.y, fallback))
+
+    def _widths(self) -> Vector:
+        """The divisors that put each variable with two bounds on an interval of length 1."""
+        limits, n = self.evaluator.limits, self.evaluator.n
+        width, size = (limits.upper - limits.lower)[:n], np.maximum(1, np.abs(self.state.point.x))
+        scaled = (width > 0) & (width <= WIDEST * size) & (self.options.x_scale is None)
+        return np.where(scaled, width, 1.0)
+
+    def _solve_scaled(self, program: QuadraticProgram) -> QPSolution:
+        n, width = self.evaluator.n, self._widths()
+        # An indefinite QP may be unbounded.
+        reach = np.append(self.trust * np.maximum(1, np.abs(self.state.point.x)), np.full(self.evaluator.m, np.inf))
+        units = np.append(width, np.ones(self.evaluator.m))
+        lower, upper = np.maximum(program.lower, -reach), np.minimum(program.upper, reach)
+        solution = solve_in_null_space(
+            program.hessian.dense() * width * width[:, None],
+            program.gradient * width,
+            np.vstack([np.eye(n), program.jacobian.dense() * width]),
+            lower / units,
+            upper / units,
+            self.state.active,
+            self.qp.check,
+        )
+        on_box = np.where(solution.active < 0, lower > program.lower, upper < program.upper)
+        return solution._replace(step=solution.step * width, z=solution.z / width, active=solution.active * ~on_box)
+
+    def _perturbed(self, program: QuadraticProgram) -> Direction | None:
+        """The step of the QP in which each violated row with no gradient has been given a small one."""
+        point, n, width = self.state.point, self.evaluator.n, self._widths()
+        shortfall = self.evaluator.limits.shortfall(point.c)
+        null = (program.jacobian.row_sizes() <= 1e-12 * np.abs(shortfall)) & (shortfall != 0)
+        if not null.any() or self.termination.feasible(point) or self.perturbations >= PERTURBATIONS:
+            return None
+        self.perturbations += 1
+        rows, equal = program.jacobian.dense() * width, (program.lower == program.upper)[n:]
+        # Irregular, since symmetry is what makes gradients vanish; inwards; and independent of the other equalities.
+        way = np.random.default_rng((self.options.seed, self.perturbations)).uniform(0.5, 1, n)
+        way *= np.where(program.upper[:n] >= -program.lower[:n], 1, -1) * (program.lower < program.upper)[:n]
+        basis = Equalities(rows[equal & ~null]).null_space
+        way = basis @ (way @ basis)
+        if not largest(way) > 1e-6:
+            return None
+        way *= PERTURBATION / largest(way)
+        rows[null] = np.outer(shortfall[null], way / (way @ way))
+        # The least change: the objective's model would pick one variable to move, and leave products of two at zero.
+        least = program._replace(
+            hessian=as_matrix(np.diag(width**-2.0), symmetric=True),
+            gradient=np.zeros(n),
+            jacobian=as_matrix(rows / width),
+        )
+        return Direction(self._solve_scaled(least)._replace(y=self.state.y, shift=1.0), 0.0, False)
+
+    def search(self, line: Line, direction: Direction) -> Taken | None:
+        solution, y = direction.solution, self.state.y
+        if solution.shift:
+            point, length, _ = line.first(lambda *_: True, line.halvings())
+            return point and Taken(point, y, length, "null row perturbed")
+        merit = AugmentedLagrangian(
+            self.evaluator.limits, line.start, y, line.step, y if direction.relaxed else solution.y
+        )
+        penalty = LEAST_PENALTY * self.evaluator.objective_unit + 2 * merit.least_penalty(-abs(direction.curvature) / 2)
+        if self.termination.feasible(line.start):
+            penalty = min(penalty, 1e8)
+        ceiling, slope = merit.value(line.start, 0.0, penalty) + line.noise, merit.slope(penalty)
+        lengths = list(line.halvings()) if slope <= line.noise else [line.longest]
+        point, length, _ = line.first(
+            lambda trial, length: merit.value(trial, length, penalty) <= ceiling - ARMIJO * abs(length * slope),
+            lengths + [line.longest * length for length in BACKWARDS if lengths],
+        )
+        if point is None:
+            return None
+        self.convexify = False
+        moved = abs(length) * line.size
+        self.trust = (
+            max(self.trust, 2 * moved) if length == line.longest else max(2 * moved, 0.1 * min(self.trust, line.size))
+        )
+        note = "infeasible QP" if solution.status is QPStatus.infeasible else f"active set {solution.iterations}"
+        return Taken(point, merit.multipliers(max(length, 0.0)), length, note + (", backwards" if length < 0 else ""))

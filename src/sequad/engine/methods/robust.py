@@ -1,0 +1,50 @@
+"""Zhang and Zhang: an LP for the least linearised violation, the QP relaxed by it, and a search along an arc."""
+
+import numpy as np
+
+from sequad.engine.exact_penalty import MaximumPenalty
+from sequad.engine.line import Line
+from sequad.engine.methods.published import Direction, Published, Taken
+from sequad.engine.relaxation import least_largest_violation
+from sequad.linalg.matrix import Matrix, diagonal_pattern
+from sequad.problem import Vector
+from sequad.qp.program import QPSolution, QuadraticProgram
+
+DECREASE = 0.25  # share of the predicted fall that a step must achieve
+
+
+class Robust(Published):
+    saved = (*Published.saved, "penalty")
+    relaxation = staticmethod(least_largest_violation)
+
+    def forget(self) -> None:
+        self.penalty = self.evaluator.objective_unit
+
+    def search(self, line: Line, direction: Direction) -> Taken | None:
+        merit = MaximumPenalty(line)
+        if merit.slope(self.penalty) > line.noise - direction.curvature and merit.violation_slope < 0:
+            least = (merit.objective_slope + direction.curvature) / -merit.violation_slope
+            self.penalty = max(least, 2 * self.penalty)
+        accepts = merit.falls(self.penalty, DECREASE * max(0.0, -merit.slope(self.penalty)))
+        note = f"penalty {self.penalty:.1e}"
+        point, length, _ = line.first(accepts, [1.0] if line.longest == 1 >= line.shortest else [])
+        if point is None:
+            if (bend := self._correction(line, direction.solution)) is not None:
+                line, note = Line(self.evaluator, line.start, line.step, bend), note + ", corrected"
+            point, length, _ = line.first(accepts, line.halvings())
+        return point and Taken(point, direction.solution.y, length, note)
+
+    def _correction(self, line: Line, solution: QPSolution) -> Vector | None:
+        """The shortest move that brings the active rows from the end of the step to where the QP put them."""
+        start, n, held = line.start, self.evaluator.n, solution.active != 0
+        end = line.at(1.0) if line.longest == 1 and held[n:].any() else None
+        if end is None:
+            return None
+        target = np.append(np.zeros(n), start.c + start.jacobian.dot(line.step) - end.c)
+        lower, upper = np.where(held, target, -np.inf), np.where(held, target, np.inf)
+        identity = Matrix(diagonal_pattern(n), np.ones(n))
+        self.qp.load(QuadraticProgram(identity, np.zeros(n), start.jacobian, lower, upper, convex=True))
+        found = self.qp.guess(solution.active, np.zeros(solution.y.size), steps=1)
+        if found is None or not 1e-12 < np.linalg.norm(found.step) / np.linalg.norm(line.step) <= 1:
+            return None
+        return found.step
