@@ -90,7 +90,7 @@ def read_nl_file(path: str | os.PathLike[str]) -> NlFile:
 def _read_body(data: bytes, header: Header) -> tuple[dict[str, Any], Suffixes]:
     """The arguments of `Problem`, and the suffixes."""
     if not header.binary and not data[data.rfind(b"\n") :].isspace():
-        raise ValueError("the file is truncated, or its last line lacks a line end")
+        raise ValueError("the file is truncated, or its last line lacks a line end; if it is whole, add one")
     graph = Graph(header.variables)
     scanner = Scanner(data, header, graph)
     arguments: dict[str, Any] = {"x0": np.zeros(header.variables)}
