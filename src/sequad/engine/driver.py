@@ -13,6 +13,7 @@ from sequad.evaluation.evaluator import Evaluator
 from sequad.evaluation.gateway import Gateway
 from sequad.options import Options
 from sequad.problem import Problem, Vector
+from sequad.qp.active_set_solver import ActiveSetSolver
 from sequad.qp.solver import QPSolver
 from sequad.result import SUCCESSES, Outcome, Record
 
@@ -31,7 +32,8 @@ class Run:
         self.problem, self.options, self.x0 = problem, options, x0
         self.budget = Budget(options.time_limit)
         self.evaluator = Evaluator(Gateway(problem, options, self.budget), options)
-        self.qp = QPSolver(self.budget.check)
+        dense = options.qp_solver == "active-set"
+        self.qp = ActiveSetSolver(problem.n, problem.m, self.budget.check) if dense else QPSolver(self.budget.check)
         self.termination = Termination(self.evaluator, self.qp, options)
         self.observers: list[Callable[[Record], object]] = []
         self.history: list[Record] = []
@@ -114,4 +116,7 @@ class Run:
         """The result so far."""
         stop = stop or self.stop or Stop(Outcome.iteration_limit)
         state = None if self.method is None else self.method.state
-        return answer_of(self.evaluator, self.termination, state, self.x0, stop, self.history)
+        answer = answer_of(self.evaluator, self.termination, state, self.x0, stop, self.history)
+        if self.method is not None:
+            answer.counts.update(self.method.facts(stop.outcome))
+        return answer

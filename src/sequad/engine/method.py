@@ -11,6 +11,7 @@ from sequad.evaluation.point import Point
 from sequad.options import Options
 from sequad.problem import Vector
 from sequad.qp.solver import QPSolver
+from sequad.result import Outcome
 
 
 class Method(ABC):
@@ -38,6 +39,10 @@ class Method(ABC):
     def ended(self, stop: Stop) -> Stop:
         """The last word on how the solve has ended; the state may be put back to an earlier solution."""
         return stop
+
+    def facts(self, outcome: Outcome) -> dict[str, str]:
+        """The fields of the result that only this method has."""
+        return {}
 
     def move(self, point: Point, y: Vector, length: float, note: str, phase: str = "optimality") -> None:
         """Make a differentiated point the iterate."""

@@ -100,7 +100,7 @@ class StepFinder:
             active, unmet = without_box(solution.active, program, lower, upper), self._unmet(point, solution)
         if unmet:
             return None
-        size, note = relative_size(solution.step, point.x), f"interior {solution.iterations}"
+        size, note = relative_size(solution.step, point.x), f"{self.qp.name} {solution.iterations}"
         note += "" if solution.status is QPStatus.solved else " (inexact)"
         return Step(solution.step, solution.y, active, size, note, solution.error == 0, radius == box.radius, False)
 

@@ -81,7 +81,7 @@ def solve_qp(
     try:
         with Budget(settings.time_limit) as budget:
             if settings.qp_solver == "active-set":
-                solution = solve_active_set(program, None, budget.check)
+                solution = solve_active_set(program, None, budget.check, options.get("maxiter"))
             else:
                 solution = solve_convex(program, TIGHTER * settings.tol, int(settings.maxiter), budget.check)
     except Stop as stop:

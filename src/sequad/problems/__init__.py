@@ -3,6 +3,7 @@
 import difflib
 from numbers import Integral
 
+from sequad.expressions.trace import traced
 from sequad.problem import Problem
 from sequad.problems.classic import CLASSIC
 from sequad.problems.entry import Entry
@@ -13,7 +14,7 @@ __all__ = ["get", "names", "optimum"]
 
 _FIXED = HOCK_SCHITTKOWSKI | CLASSIC
 _DEFAULT_SIZE = 20
-_LARGEST_SIZE = 1_000_000
+_LARGEST_SIZE = 100_000
 
 
 def names() -> list[str]:
@@ -45,7 +46,7 @@ def get(name: str, size: int | None = None) -> Problem:
     >>> sequad.problems.get("balls", 100)
     <Problem balls: 100 variables, 25 constraints>
     """
-    return _entry(name, size).problem.replace(name=name)
+    return traced(_entry(name, size).problem.replace(name=name))
 
 
 def optimum(name: str, size: int | None = None) -> float:

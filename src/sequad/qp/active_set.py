@@ -24,29 +24,33 @@ STEPS_PER_CONSTRAINT = 10  # the iteration limit; two or three are usual
 PATIENCE = 20  # steps of length zero before Bland's rule takes over to break a cycle
 
 
-def check_size(n: int, m: int, what: str = "the active-set QP solver") -> None:
+def check_size(n: int, m: int) -> None:
     """Refuse a problem that is too large for dense matrices."""
     if n > MAX_VARIABLES or n * (n + m) > MAX_ENTRIES:
         raise ValueError(
-            f"{what} is dense and takes at most {MAX_VARIABLES} variables and {MAX_ENTRIES} entries n (n + m), "
-            f'not n = {n} and m = {m}; use qp_solver="auto"'
+            f"the active-set QP solver is dense and takes at most {MAX_VARIABLES} variables and {MAX_ENTRIES} entries "
+            f'n (n + m), not n = {n} and m = {m}; use qp_solver="auto"'
         )
 
 
 def solve_active_set(
-    program: QuadraticProgram, start: ActiveSet | None = None, check: Callable[[], None] | None = None
+    program: QuadraticProgram,
+    start: ActiveSet | None = None,
+    check: Callable[[], None] | None = None,
+    limit: int | None = None,
 ) -> QPSolution:
     """Solve the program, from the working set ``start`` if one is given. ``check`` is called each step and may raise.
 
-    If the rows conflict, the status is ``infeasible`` and the step, which keeps the variables' bounds, solves the
-    program with each violated row moved to where phase 1 left it.
+    After ``limit`` steps the status is ``stalled``. If the rows conflict, the status is ``infeasible`` and the step,
+    which keeps the variables' bounds, solves the program with each violated row moved to where phase 1 left it.
     """
     check_size(program.gradient.size, program.lower.size - program.gradient.size)
     hessian = program.hessian.dense()
     if program.low_rank is not None:
         vectors, signs = program.low_rank
         hessian = hessian + (vectors.T * signs) @ vectors
-    return solve_dense(hessian, program.gradient, program.jacobian.dense(), program.lower, program.upper, start, check)
+    jacobian = program.jacobian.dense()
+    return solve_dense(hessian, program.gradient, jacobian, program.lower, program.upper, start, check, limit)
 
 
 def solve_dense(
@@ -57,12 +61,15 @@ def solve_dense(
     upper: Vector,
     start: ActiveSet | None = None,
     check: Callable[[], None] | None = None,
+    limit: int | None = None,
 ) -> QPSolution:
     """`solve_active_set` on arrays."""
     normals = np.vstack([np.eye(gradient.size), jacobian])
     lengths = np.linalg.norm(normals, axis=1)
     lengths[lengths == 0] = 1.0
     walk = _Walk(hessian, gradient, normals / lengths[:, None], lower / lengths, upper / lengths, check)
+    if limit is not None:
+        walk.limit = limit
     status = walk.solve(start)
     multipliers = walk.multipliers() / lengths
     n = gradient.size

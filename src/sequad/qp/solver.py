@@ -22,6 +22,8 @@ STATUSES = tuple(QPStatus)
 class QPSolver:
     """Keeps the analysis of each pair of patterns that it has met. ``check`` may raise to end a long solve."""
 
+    name = "interior"  # in the log
+
     def __init__(self, check: Callable[[], None] | None = None) -> None:
         self.check = check
         self._spaces: list[Workspace] = []

@@ -6,22 +6,33 @@ from sequad.engine.exact_penalty import MaximumPenalty
 from sequad.engine.line import Line
 from sequad.engine.methods.published import Direction, Published, Taken
 from sequad.engine.relaxation import least_largest_violation
-from sequad.linalg.matrix import Matrix, diagonal_pattern
+from sequad.errors import Stop
+from sequad.linalg.matrix import Matrix, diagonal_pattern, largest
 from sequad.problem import Vector
 from sequad.qp.program import QPSolution, QuadraticProgram
+from sequad.result import SUCCESSES, Outcome
 
 DECREASE = 0.25  # share of the predicted fall that a step must achieve
+# Multipliers this many times the gradient, and still growing by this factor an iteration, are taken to have no limit.
+LARGE, GROWING = 100.0, 1.1
+KINDS = {
+    "strong": "It is a strong stationary point.",
+    "singular": "It is a singular stationary point: the multipliers grow without limit.",
+    "infeasible": "The iterates ended at an infeasible stationary point.",
+    "none": "",
+}
 
 
 class Robust(Published):
-    saved = (*Published.saved, "penalty")
+    saved = (*Published.saved, "penalty", "last_multiplier")
     relaxation = staticmethod(least_largest_violation)
+    last_multiplier = 0.0  # the largest, one iteration ago
 
     def forget(self) -> None:
         self.penalty = self.evaluator.objective_unit
 
     def search(self, line: Line, direction: Direction) -> Taken | None:
-        merit = MaximumPenalty(line)
+        merit, self.last_multiplier = MaximumPenalty(line), self._multiplier()
         if merit.slope(self.penalty) > line.noise - direction.curvature and merit.violation_slope < 0:
             least = (merit.objective_slope + direction.curvature) / -merit.violation_slope
             self.penalty = max(least, 2 * self.penalty)
@@ -48,3 +59,24 @@ class Robust(Published):
         if found is None or not 1e-12 < np.linalg.norm(found.step) / np.linalg.norm(line.step) <= 1:
             return None
         return found.step
+
+    def _multiplier(self) -> float:
+        return largest(self.state.y * self.evaluator.limits.floor)
+
+    def _kind(self, outcome: Outcome) -> str:
+        """Which of the paper's three kinds of stationary point the iterate is."""
+        point = self.state.point
+        if outcome is Outcome.infeasible:
+            return "infeasible"
+        if not (outcome in SUCCESSES or (outcome is Outcome.stalled and self.termination.nearly_feasible(point))):
+            return "none"
+        slope = max(largest(point.gradient), self.evaluator.gradient_floor)
+        if self.last_multiplier and self._multiplier() > max(LARGE * slope, GROWING * self.last_multiplier):
+            return "singular"
+        return "strong" if outcome in SUCCESSES else "none"
+
+    def ended(self, stop: Stop) -> Stop:
+        return Stop(stop.outcome, f"{stop.detail} {KINDS[self._kind(stop.outcome)]}".strip())
+
+    def facts(self, outcome: Outcome) -> dict[str, str]:
+        return {"stationary_point": self._kind(outcome)}

@@ -1,0 +1,41 @@
+"""The active-set method in the interior-point method's place, for ``qp_solver="active-set"``."""
+
+from collections.abc import Callable
+from typing import Any
+
+from sequad.problem import Vector
+from sequad.qp.active_set import ROUNDING, check_size, solve_active_set
+from sequad.qp.program import ActiveSet, QPSolution, QPStatus, QuadraticProgram
+from sequad.qp.solver import QPSolver
+
+
+class ActiveSetSolver(QPSolver):
+    """Starts each QP from the working set of the guess that failed on it."""
+
+    name = "active set"
+
+    def __init__(self, n: int, m: int, check: Callable[[], None]) -> None:
+        check_size(n, m)
+        super().__init__(check)
+        self._start: ActiveSet | None = None
+
+    def load(self, program: QuadraticProgram) -> None:
+        super().load(program)
+        self._start, self._bounded = None, program
+
+    def set_bounds(self, lower: Vector, upper: Vector) -> None:
+        super().set_bounds(lower, upper)
+        self._bounded = self.program._replace(lower=lower, upper=upper)
+
+    def guess(self, active: ActiveSet, *more: Any, **keywords: Any) -> QPSolution | None:
+        self._start = active
+        return super().guess(active, *more, **keywords)
+
+    def interior(self, *, softness: Vector | None = None, **keywords: Any) -> QPSolution:
+        """Conflicting rows need no penalty here. Soft rows, which restoration uses, stay with the interior method."""
+        if softness is not None:
+            return super().interior(softness=softness, **keywords)
+        solution = solve_active_set(self._bounded, self._start, self.check)
+        # Only a polished solution, whose error is 0, leaves the factorisation that `correction` needs.
+        polished = self._polish(solution, None) if solution.status is QPStatus.solved else None
+        return polished or solution._replace(error=max(solution.error, ROUNDING))
