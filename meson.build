@@ -1,4 +1,4 @@
-project('sequad', 'c', 'cython', meson_version: '>=1.1', default_options: ['buildtype=release'])
+project('sequad', 'c', 'cython', meson_version: '>=1.2', default_options: ['buildtype=release'])
 
 py = import('python').find_installation(pure: false)
 
@@ -9,7 +9,15 @@ add_project_arguments(
   language: 'cython',
 )
 
-install_subdir('src/sequad', install_dir: py.get_install_dir(), install_tag: 'python-runtime')
+# Only Python sources and stubs are installed, whatever else a working tree holds. Meson has no globs.
+others = run_command(py, '-c', '''
+import pathlib, sys
+root = pathlib.Path(sys.argv[1])
+for path in root.rglob("*"):
+    if path.is_file() and path.suffix not in (".py", ".pyi", ".typed"):
+        print(path.relative_to(root).as_posix())
+''', meson.project_source_root() / 'src/sequad', check: true).stdout().splitlines()
+install_subdir('src/sequad', install_dir: py.get_install_dir(), exclude_files: others, install_tag: 'python-runtime')
 
 # Each room lists its own kernels, as paths under src/sequad without the .pyx.
 kernels = []
