@@ -60,6 +60,10 @@ def run(problem: Problem, options: Options, x0: ArrayLike | None = None) -> Resu
 
 
 def new_run(problem: Problem, options: Options, x0: Vector) -> Run:
+    if options.derivatives == "jax":
+        from sequad.interfaces.jax import differentiated
+
+        problem = differentiated(problem, options)
     if options.derivatives != "trace":
         return Run(problem, options, x0)
     from sequad.interfaces.tracing import TracedRun  # scipy.special is slow to import

@@ -21,7 +21,7 @@ class Result(OptimizeResult):
 
 
 def result_of(problem: Problem, answer: Answer) -> Result:
-    return Result(
+    result = Result(
         outcome=answer.outcome,
         success=answer.outcome in SUCCESSES,
         status=STATUS[answer.outcome],
@@ -38,3 +38,6 @@ def result_of(problem: Problem, answer: Answer) -> Result:
         history=answer.history,
         **answer.counts,
     )
+    if fields := getattr(type(problem.objective), "result_fields", None):  # a modelling tool's own names and signs
+        result.update(fields(result))
+    return result

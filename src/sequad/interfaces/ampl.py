@@ -1,0 +1,93 @@
+"""AMPL's convention, which Pyomo and JuMP follow too: ``solver stub -AMPL`` reads stub.nl and writes stub.sol."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sequad import __version__
+from sequad.expressions.nl import NlFile
+from sequad.expressions.nl_files import stub_of
+from sequad.expressions.nl_header import Header
+from sequad.interfaces.result import Result
+from sequad.problem import Vector
+from sequad.result import Outcome
+
+MODEL_ENDINGS = (".nl", ".nl.gz", ".col", ".row")
+# The hundreds are AMPL's. Pyomo takes 100-199 for a likely error and loads no point after 500-599.
+RESULT_CODES = {
+    Outcome.optimal: 0,
+    Outcome.acceptable: 1,
+    Outcome.infeasible: 200,
+    Outcome.unbounded: 300,
+    Outcome.iteration_limit: 400,
+    Outcome.time_limit: 401,
+    Outcome.evaluation_limit: 402,
+    Outcome.interrupted: 403,
+    Outcome.stalled: 500,
+    Outcome.evaluation_error: 501,
+}
+# The format has no place for the bounds' multipliers. Under IPOPT's names, scripts and JuMP find them unchanged.
+BOUNDS_IN = ("ipopt_zL_in", "ipopt_zU_in")
+BOUNDS_OUT = ("ipopt_zL_out", "ipopt_zU_out")
+_REAL_ON_VARIABLES = 4  # a suffix's kind
+
+
+def model_path(stub: str) -> Path | None:
+    """The file that a stub or a path names."""
+    endings = (".nl", ".NL", ".nl.gz", "")
+    candidates = [stub + ending for ending in (("",) if stub.lower().endswith(MODEL_ENDINGS) else endings)]
+    return next((Path(name) for name in candidates if os.path.exists(name) and not os.path.isdir(name)), None)
+
+
+def solution_path(model: Path) -> Path:
+    stub = stub_of(model)
+    return stub.with_name(stub.name + ".sol")
+
+
+def warm_start_of(file: NlFile) -> dict[str, Any] | None:
+    """The start of a model that brings multipliers for its bounds. Those of its constraints are in ``y0`` anyway."""
+    problem, suffixes = file.problem, file.suffixes["variable"]
+    given = [suffixes[name] for name in BOUNDS_IN if name in suffixes]
+    if not given:
+        return None
+    return {"x": problem.x0, "y": np.zeros(problem.m) if problem.y0 is None else problem.y0, "z": sum(given)}
+
+
+def write_solution(path: Path, file: NlFile, result: Result, reduced_costs: bool) -> None:
+    """Write a .sol file, as text, which AMPL reads after a binary .nl file too."""
+    y, z = (np.nan_to_num(result[name], posinf=0.0, neginf=0.0) for name in ("y", "z"))
+    lines = [*_message(result), "", *_options(file.header), *y.tolist(), *result.x.tolist()]
+    lines.append(f"objno 0 {RESULT_CODES[result.outcome]}")
+    if file.header.wants_suffixes:
+        at_lower = z < 0 if file.problem.maximize else z > 0
+        lines += _suffix(BOUNDS_OUT[0], np.where(at_lower, z, 0.0)) + _suffix(BOUNDS_OUT[1], np.where(at_lower, 0.0, z))
+        lines += _suffix("rc", z) if reduced_costs else []
+    path.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8", errors="replace")
+
+
+def _message(result: Result) -> list[str]:
+    """Two or three lines. A blank one would end the message, and one that a name makes could pass for a keyword."""
+    parts = [
+        f"sequad {__version__}: {result.message}",
+        f"objective {result.fun:.12g}; {result.nit} iterations, {result.nfev} evaluations",
+    ]
+    if not result.success and (diagnosis := getattr(result, "diagnosis", None)):
+        parts.append(f"Diagnosis: {diagnosis}")
+    return [" ".join(part.split()) for part in parts]
+
+
+def _options(header: Header) -> list[Any]:
+    """The header's options again, then how many duals and values the model has and the file gives."""
+    if not header.options:
+        return []
+    sizes = [header.constraints, header.constraints, header.variables, header.variables]
+    tolerance = [] if header.basis_tolerance is None else [header.basis_tolerance]
+    return ["Options", len(header.options) + 2 * len(tolerance), *header.options, *sizes, *tolerance]
+
+
+def _suffix(name: str, values: Vector) -> list[str]:
+    """Zeros are written too: Pyomo keeps no entry for a value left out."""
+    head = f"suffix {_REAL_ON_VARIABLES} {values.size} {len(name) + 1} 0 0"
+    return [head, name, *(f"{index} {value}" for index, value in enumerate(values.tolist()))]

@@ -1,0 +1,185 @@
+"""An OpenMDAO driver."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from sequad.errors import EvaluationError
+from sequad.interfaces.extras import require
+from sequad.interfaces.native import solve
+from sequad.interfaces.result import Result
+from sequad.options import FIELDS
+from sequad.problem import Problem, Vector
+
+require("openmdao.api", "openmdao")
+
+from openmdao.core.analysis_error import AnalysisError  # noqa: E402
+from openmdao.core.driver import Driver, RecordingDebugging  # noqa: E402
+
+__all__ = ["SequadDriver"]
+
+_SUPPORTED = (
+    *("optimization", "gradients", "simultaneous_derivatives"),
+    *("equality_constraints", "inequality_constraints", "two_sided_constraints", "linear_constraints"),
+)
+_UNSUPPORTED = ("integer_design_vars", "distributed_design_vars")
+_LEFT_TO_OPENMDAO = ("derivatives", "workers")
+
+
+class SequadDriver(Driver):
+    """Optimise an OpenMDAO model with its total derivatives, stepping back from an ``AnalysisError``.
+
+    The fields of `Options` are the driver's options. After a run, ``sequad_result`` holds the `Result` in the driver's
+    scaling, and the model is at its point.
+
+    Examples
+    --------
+    >>> import openmdao.api as om
+    >>> from sequad.interfaces.openmdao import SequadDriver
+    >>> problem = om.Problem(driver=SequadDriver(tol=1e-9), reports=False)
+    >>> _ = problem.model.add_subsystem("bowl", om.ExecComp("f = (x - 3)**2"), promotes=["*"])
+    >>> problem.model.add_design_var("x", upper=2.0)
+    >>> problem.model.add_objective("f")
+    >>> problem.setup().run_driver().success, problem.get_val("x")
+    (True, array([2.]))
+    """
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        for feature in (*_SUPPORTED, *_UNSUPPORTED):
+            self.supports[feature] = feature in _SUPPORTED
+        self.supports._read_only = True
+        self._total_jac_format = "array"
+        self.sequad_result: Result | None = None
+
+    def _declare_options(self) -> None:
+        for name, field in FIELDS.items():
+            if name not in _LEFT_TO_OPENMDAO:
+                recordable = field.metadata["kind"] not in ("callable", "result")
+                self.options.declare(name, field.default, desc=field.metadata["help"], recordable=recordable)
+
+    def _get_name(self) -> str:
+        return "sequad"
+
+    def run(self) -> bool:
+        """Solve, and say whether that failed."""
+        self.result.reset()
+        self.iter_count, self.sequad_result = 0, None
+        self._total_jac = self._total_jac_linear = None
+        self._check_for_missing_objective()
+        self._check_for_invalid_desvar_values()
+        if len(self._objs) > 1 or next(iter(self._objs.values()))["size"] != 1:
+            raise RuntimeError(f"{self.msginfo}: the model must have one objective, of size 1")
+        if not self._designvars:
+            raise RuntimeError(f"{self.msginfo}: the model has no design variables")
+        model = Model(self)
+        result = solve(model.problem(), **{name: self.options[name] for name in FIELDS if name in self.options})
+        self.sequad_result = result
+        if np.isfinite(result.fun):
+            model.run(result.x)
+        return not result.success
+
+
+class Model:
+    """A driver's model as functions of one vector. One run gives the objective and all the constraints."""
+
+    def __init__(self, driver: Any) -> None:
+        self.driver, self.system = driver, driver._problem().model
+        # OpenMDAO keeps the totals of the linear constraints apart, so their rows go last.
+        self.nonlinear = [name for name, about in driver._cons.items() if not about.get("linear")]
+        self.linear = [name for name, about in driver._cons.items() if about.get("linear")]
+        self._x: Vector | None = None  # where the model stands, unless its last run failed
+        self._totals: Vector | None = None
+        self._linear_totals: Vector | None = None
+        self._outputs = self.system._outputs.asarray(copy=True)
+
+    def problem(self) -> Problem:
+        driver = self.driver
+        variables = {name: about["size"] for name, about in driver._designvars.items()}
+        rows = {name: driver._cons[name]["size"] for name in self.nonlinear + self.linear}
+        lb, ub = _bounds(variables, driver.autoscaler.get_bounds_scaling("design_var"))
+        lower, upper = _bounds(rows, driver.autoscaler.get_bounds_scaling("constraint"))
+        return Problem(
+            self.objective,
+            _joined(driver.get_design_var_values(), list(variables)),
+            gradient=lambda x: self.totals(x)[0],
+            constraints=self.constraints,
+            jacobian=lambda x: self.totals(x)[1:],
+            lower=lower,
+            upper=upper,
+            lb=lb,
+            ub=ub,
+            linear=np.repeat([name in self.linear for name in rows], list(rows.values())) if rows else False,
+            variable_names=_names(variables),
+            constraint_names=_names(rows),
+            name=driver._problem()._name,
+        )
+
+    def objective(self, x: Vector) -> Vector:
+        self.run(x)
+        return _joined(self.driver.get_objective_values(), list(self.driver._objs))
+
+    def constraints(self, x: Vector) -> Vector:
+        self.run(x)
+        return _joined(self.driver.get_constraint_values(), self.nonlinear + self.linear)
+
+    def run(self, x: Vector) -> None:
+        if self._x is not None and np.array_equal(x, self._x):
+            return
+        driver, outputs = self.driver, self.system._outputs
+        if self._x is None:  # what a failed run leaves would be the next run's first guess
+            outputs.set_val(self._outputs)
+        self._x = self._totals = None
+        driver._vectors["design_var"].set_data(x, driver_scaling=True)
+        driver._set_design_vars(driver_scaling=True)
+        with self._stepping_back(), RecordingDebugging(driver._get_name(), driver.iter_count, driver):
+            driver.iter_count += 1
+            with self.system._relevance.nonlinear_active("iter"):
+                driver._run_solve_nonlinear()
+        self._x = x.copy()
+        if np.isfinite(outputs.asarray()).all():
+            self._outputs = outputs.asarray(copy=True)
+
+    def totals(self, x: Vector) -> Vector:
+        """The gradient above the Jacobian."""
+        self.run(x)
+        if self._totals is None:
+            driver = self.driver
+            with self._stepping_back():
+                if self._linear_totals is None:
+                    self._linear_totals = self._totals_of(self.linear).copy() if self.linear else np.empty((0, x.size))
+                    driver._problem().get_total_coloring(driver._coloring_info, run_model=False)
+                self._totals = np.vstack([self._totals_of([*driver._objs, *self.nonlinear]), self._linear_totals])
+        return self._totals
+
+    def _totals_of(self, names: list[str]) -> Vector:
+        return self.driver._compute_totals(of=names, wrt=list(self.driver._designvars), return_format="array")
+
+    @contextmanager
+    def _stepping_back(self) -> Iterator[None]:
+        try:
+            yield
+        except AnalysisError as error:
+            self._x = None
+            self.system._clear_iprint()
+            raise EvaluationError(str(error)) from error
+
+
+def _joined(values: Mapping[str, Any], names: list[str]) -> Vector:
+    return np.concatenate([values[name] for name in names], axis=None)
+
+
+def _bounds(sizes: Mapping[str, int], bounds: Any) -> tuple[Vector, Vector]:
+    lower, upper = [np.empty(0)], [np.empty(0)]
+    for name, size in sizes.items():
+        given = bounds[name]
+        for side, value, absent in ((lower, given.lower, -np.inf), (upper, given.upper, np.inf)):
+            value = value if given.equals is None else given.equals
+            side.append(np.broadcast_to(absent if value is None else np.ravel(value), size))
+    return np.concatenate(lower), np.concatenate(upper)
+
+
+def _names(sizes: Mapping[str, int]) -> list[str]:
+    return [name if size == 1 else f"{name}[{index}]" for name, size in sizes.items() for index in range(size)]
