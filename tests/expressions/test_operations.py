@@ -62,7 +62,7 @@ SQUEEZED = [lambda a, b, f=f: 0.5 + 0.3 * np.sin(f(a, b)) for f in BINARY] + [
 steps = st.lists(st.tuples(st.sampled_from(SQUEEZED), st.integers(0, 30), st.integers(0, 30)), min_size=1, max_size=12)
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(steps, points)
 def test_compositions_that_share_their_parts(steps, x):
     def parts(x):

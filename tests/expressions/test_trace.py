@@ -83,6 +83,13 @@ def test_large_arrays_keep_their_sparsity():
     assert_array_equal(problem.jacobian(problem.x0), np.tile([-2, 2], n - 1))
 
 
+def test_a_hessian_that_would_take_minutes_is_left_out():
+    x = np.arange(4000.0)
+    problem = traced(Problem(np.var, x))
+    assert problem.hessian is None
+    assert_allclose(problem.gradient(x), 2 * (x - x.mean()) / x.size)
+
+
 def test_scipys_rosenbrock():
     problem = traced(Problem(scipy.optimize.rosen, X))
     assert_allclose(curvature(problem, X, [1.0]), scipy.optimize.rosen_hess(X))

@@ -17,6 +17,7 @@ from sequad.linalg.matrix import Pattern
 cdef enum:
     GENERAL = 3  # the degree of whatever is not a polynomial of degree two or less
     SHORT_ROW = 24  # insertion sorts this many faster than qsort
+    WORK_PER_ENTRY = 200  # products that a Hessian may take for each entry of its limit
     JACOBIAN = 1
     HESSIAN = 2
 
@@ -50,6 +51,14 @@ cdef class Nodes:
     def degrees(self):
         """Of the objective, then of each constraint: 0, 1, 2, or 3 for anything else."""
         return self.degree.base[self.roots]
+
+
+cdef double with_product(double work, double left, double right, int limit) except -1:
+    """The work of a Hessian, with that of one more triangle of the outer product of rows of these lengths."""
+    work += left * right / 2
+    if left * right / 2 > limit or work > <double> WORK_PER_ENTRY * limit:
+        raise MemoryError("the Hessian is too dense")
+    return work
 
 
 cdef int ascending(const void* a, const void* b) noexcept nogil:
@@ -104,10 +113,11 @@ cdef class Rows:
 cdef class Gradients(Rows):
     """The pattern of G, with a row for each base that is needed, and the lists of those to compute and when."""
 
-    def __init__(self, Nodes nodes, Products products, int limit):
+    def __init__(self, Nodes nodes, Products products, int limit, int hessian_limit):
         Rows.__init__(self, nodes.size, nodes.variables, limit)
         cdef unsigned char[::1] need = np.zeros(nodes.size + 1, np.uint8)  # shifted, so that base -1 has a place
         cdef int k, edge, base
+        cdef double work = 0
         for k in range(1, nodes.roots.shape[0]):
             need[nodes.base[nodes.roots[k]] + 1] = JACOBIAN
         for k in range(0 if products is None else products.pairs.shape[0]):
@@ -125,6 +135,8 @@ cdef class Gradients(Rows):
                     base = nodes.base[nodes.argument[edge]]
                     if base >= 0:
                         self.unite(self, base, nodes.variables)
+                if products is not None and products.own_slot[k] >= 0:  # give up before the rows fill the memory
+                    work = with_product(work, self.size - self.start[k], self.size - self.start[k], hessian_limit)
             self.finish()
         needed = np.flatnonzero(need.base[1:]).astype(np.intc)
         steady, second = nodes.steady.base[needed] != 0, need.base[1:][needed] == HESSIAN
@@ -176,12 +188,13 @@ cdef class Products:
         """List each row's ``terms`` (entry of G, slot of W, row of G), and return the pattern that they fill."""
         cdef int variables = gradients.seen.shape[0], k, left, right, entry, row, term
         cdef int[::1] place = np.zeros(variables + 1, np.intc)
-        cdef double count = 0, size
+        cdef double count = 0, work = 0, size
         for k in range(self.pairs.shape[0]):
             left, right = self.pairs[k, 0], self.pairs[k, 1]
             size = gradients.start[left + 1] - gradients.start[left]
             count += size
-            if count > 2.0 * limit or size * (gradients.start[right + 1] - gradients.start[right]) > 2.0 * limit:
+            work = with_product(work, size, gradients.start[right + 1] - gradients.start[right], limit)
+            if count > 2.0 * limit:
                 raise MemoryError(f"the Hessian needs more than {limit} nonzeros")
             for entry in range(gradients.start[left], gradients.start[left + 1]):
                 if gradients.column[entry] >= gradients.column[gradients.start[right]]:

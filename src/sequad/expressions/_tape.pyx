@@ -63,7 +63,7 @@ cdef class Tape(Nodes):
         Nodes.__init__(self, program)
         self.limits, self.parameters, self.section = (jacobian_limit, hessian_limit), program.parameters, program.sections
         self.products = Products(self) if hessian_limit else None
-        self.gradients = Gradients(self, self.products, jacobian_limit)
+        self.gradients = Gradients(self, self.products, jacobian_limit, hessian_limit)
         self.jacobian_pattern = jacobian_pattern(self, self.gradients, jacobian_limit)
         if hessian_limit:
             self.hessian_pattern = self.products.hessian_pattern(self.gradients, hessian_limit)

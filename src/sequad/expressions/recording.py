@@ -155,10 +155,22 @@ class Traced(NDArrayOperatorsMixin):
 
 
 def _operators(operation: Op, weights: tuple[float, float] | None = None) -> tuple[Any, Any]:
-    return (
-        lambda self, other: apply(operation, self, other, weights=weights),
-        lambda self, other: apply(operation, other, self, weights=weights),
-    )
+    code, number = int(operation), int(Op.LINEAR)
+
+    def method(reflected: bool) -> Callable[[Any, Any], Any]:
+        def operate(self: Any, other: Any) -> Any:
+            graph, kind = recording().graph, type(other)
+            if self.graph is graph and (
+                kind is float or kind is int or (kind is TracedNumber and other.graph is graph)
+            ):
+                node = other.nodes if kind is TracedNumber else graph.add(number, (), None, other)
+                pair = (node, self.nodes) if reflected else (self.nodes, node)
+                return TracedNumber(graph, graph.add(code, pair, weights))
+            return apply(operation, *((other, self) if reflected else (self, other)), weights=weights)
+
+        return operate
+
+    return method(False), method(True)
 
 
 class TracedNumber(Traced):
@@ -187,6 +199,8 @@ class TracedArray(Traced):
         return map(partial(TracedNumber, self.graph), nodes.tolist()) if nodes.ndim == 1 else map(wrap, nodes)
 
     def __getitem__(self, key: Any) -> Traced:
+        if type(key) is int and self.nodes.ndim == 1:
+            return TracedNumber(self.graph, self.nodes.item(key))
         return wrap(nodes_of(self)[_index(key)])
 
     def __setitem__(self, key: Any, value: Any) -> None:
@@ -235,7 +249,7 @@ def _stored(result: Any, target: Any, first: Any) -> Any:
     raise Refusal(_NUMBER)
 
 
-def wrap(nodes: Any) -> Traced:
+def wrap(nodes: Any) -> Any:
     if isinstance(nodes, np.ndarray) and nodes.ndim:
         return TracedArray(recording().graph, nodes)
     return TracedNumber(recording().graph, int(nodes))

@@ -96,6 +96,22 @@ def _polyval(p: Any, x: Any) -> Any:
     return total
 
 
+@rule(np.interp)
+def _interp(x: Any, xp: Any, fp: Any) -> Any:
+    if (knots := numbers_of(xp)) is None:
+        raise Refusal("np.interp can be traced only with constant knots. Write the pieces with np.where")
+    heights = wrap(nodes_of(fp))
+    slopes = np.append(np.diff(heights) / np.diff(knots), 0.0)
+    if (known := numbers_of(x)) is not None:
+        known = np.maximum(known, knots[0])
+        piece = knots.searchsorted(known, side="right") - 1
+        return heights[piece] + slopes[piece] * (known - knots[piece])
+    x, value = wrap(nodes_of(x)), heights[0]
+    for knot, height, slope in zip(knots, heights, slopes, strict=True):
+        value = where(x < knot, value, height + slope * (x - knot))
+    return value
+
+
 def _times_log(a: Any, logarithm: Any, at_pole: Any) -> Any:
     return a * where(np.logical_and(a == 0, at_pole), _LOG_OF_ZERO, logarithm)
 

@@ -1,5 +1,6 @@
 """Matrix products and their relatives. A constant factor contributes only its nonzeros."""
 
+import functools
 import math
 import string
 from collections import Counter
@@ -14,6 +15,8 @@ from sequad.expressions._graph import Op
 from sequad.expressions.recording import RULES, Refusal, extend, numbers_of, plain, require_room, rule, wrap
 from sequad.expressions.rules_shapes import node_array
 from sequad.expressions.rules_sums import traced_array
+
+_PIVOTS = "the pivots of its matrix would change with x. Make the solution a variable, with A @ u == b"
 
 
 def _constant(value: Any) -> Any:
@@ -85,6 +88,13 @@ def _multi_dot(arrays: Any) -> Any:
     return _matmul(arrays[0], arrays[1] if len(arrays) == 2 else _multi_dot(arrays[1:]))
 
 
+@rule(np.linalg.matrix_power)
+def _matrix_power(a: Any, n: int) -> Any:
+    if n < 0:
+        raise Refusal(_PIVOTS)
+    return functools.reduce(_matmul, [a] * n, np.eye(len(a)))
+
+
 @rule(np.kron)
 def _kron(a: Any, b: Any) -> Any:
     a, b = node_array(a), node_array(b)
@@ -115,7 +125,7 @@ def _bincount(x: Any, weights: Any = None, minlength: int = 0) -> Any:
 @rule(np.linalg.solve, scipy.linalg.solve)
 def _solve(a: Any, b: Any) -> Any:
     if (matrix := numbers_of(a)) is None:
-        raise Refusal("the pivots of its matrix would change with x. Make the solution a variable, with A @ u == b")
+        raise Refusal(_PIVOTS)
     return _matmul(np.linalg.inv(matrix), b)
 
 

@@ -56,7 +56,9 @@ def _measure(function: Any, a: Any, *arguments: Any, **options: Any) -> Any:
     return function(np.broadcast_to(0.0, np.shape(nodes_of(a))), *arguments, **options)
 
 
-RULES.update({function: partial(_measure, function) for function in (np.shape, np.ndim, np.size, np.iscomplexobj)})
+RULES.update(
+    {function: partial(_measure, function) for function in (np.shape, np.ndim, np.size, np.iscomplexobj, np.isrealobj)}
+)
 
 
 @rule(np.append)
