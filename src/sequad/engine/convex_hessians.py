@@ -13,13 +13,12 @@ from sequad.qp.program import QuadraticProgram
 
 DENSE_VARIABLES = 2000  # the modified factorisation is dense, and takes seconds at this size
 DIFFERENCED_VARIABLES = 20  # a Hessian from function values alone costs n^2 of them
-FLAT = 1e-2  # curvature given to a flat direction, relative to the slope: the step is then at most 1 / FLAT
+NEWTON_REACH = 100.0  # a flat direction gets the curvature that stops its step at this times the variables' size
 
 
-def made_definite(matrix: Vector, point: Point, slope: float) -> Vector:
+def made_definite(matrix: Vector, point: Point, slope: float, reach: float = NEWTON_REACH) -> Vector:
     """The matrix with the diagonal that the modified Cholesky factorisation adds."""
-    smallest = FLAT * slope / max(1.0, largest(point.x))
-    return matrix + np.diag(cholesky_addition(matrix, smallest))
+    return matrix + np.diag(cholesky_addition(matrix, slope / (reach * max(1.0, largest(point.x)))))
 
 
 class ModifiedNewton(HessianModel):
@@ -59,7 +58,8 @@ class SeededBFGS(BFGS):
             matrix = evaluator.hessian(point, np.zeros(y.size), differences=not evaluator.gateway.has_hessian)
             if matrix is not None and matrix.values.any():
                 slope = largest(point.gradient) or evaluator.objective_unit
-                self.matrix, self.fresh = made_definite(matrix.dense(), point, slope), False
+                # What is flat in the objective may be curved in the rows, so no long step is ventured there.
+                self.matrix, self.fresh = made_definite(matrix.dense(), point, slope, reach=1.0), False
         return super().program(point, y, lower, upper, weight)
 
 

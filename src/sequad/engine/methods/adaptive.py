@@ -27,6 +27,9 @@ class Adaptive(Published):
     def bfgs(self) -> QuasiNewton:
         return GuardedBFGS(self.evaluator)
 
+    def search_relaxed(self, line: Line, direction: Direction) -> Taken | None:
+        return self.search(line, direction)
+
     def forget(self) -> None:
         self.penalty, self.weights = self.evaluator.objective_unit, np.zeros(self.evaluator.m)
 

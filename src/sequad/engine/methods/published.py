@@ -30,8 +30,11 @@ SHORT = 0.1  # a shorter step length shows that the box is too wide
 CRAWL = 1e-2  # step length at which an iteration counts as wasted
 PATIENCE = 5  # wasted iterations in a row before a restart
 USABLE = 1e-5  # residual up to which a QP that missed its tolerance still gives a direction
+FEASIBILITY_DECREASE = 0.1  # share of the predicted fall of the violation that a relaxed QP's step must achieve
+LARGEST_PULL = 100.0  # a relaxed QP's multipliers, times the gradient; unchecked, they and the Hessian feed each other
 PROBE = 1e-3  # radius of the box in which a stationary point of the violation is recognised
-STATIONARY = 1e-3  # share of the violation that a move of unit size may promise at such a point
+STATIONARY = 1e-6  # share of the violation that a step within that box may still promise there
+EXHAUSTED = 1e-8  # a smaller promise, in a smaller box, is not worth an iteration
 
 
 class Direction(NamedTuple):
@@ -39,11 +42,8 @@ class Direction(NamedTuple):
 
     solution: QPSolution
     curvature: float  # d'Hd
-    relaxed: bool
-
-    @property
-    def note(self) -> str:
-        return ", relaxed QP" if self.relaxed else ""
+    relaxed: bool = False
+    promise: float = 1.0  # the share of the violation that the linearised rows can lose
 
 
 class Taken(NamedTuple):
@@ -59,14 +59,14 @@ class Taken(NamedTuple):
 class Published(Method):
     """A subclass gives its `search`, and replaces whichever other ingredients its paper has of its own."""
 
-    saved = ("model", "radius", "wasted", "mark")
+    saved: tuple[str, ...] = ("model", "radius", "wasted", "least_violation", "least_objective", "least_stationarity")
     relaxation = staticmethod(least_squared_violation)
 
     def __init__(self, evaluator: Evaluator, termination: Termination, qp: QPSolver, options: Options, state: State):
         super().__init__(evaluator, termination, qp, options, state)
         self.model = self.hessian(options.hessian)
         self.radius, self.wasted = FIRST_RADIUS, 0
-        self.mark = [math.inf] * 3  # the least objective, violation and stationarity at any restart
+        self.least_violation = self.least_objective = self.least_stationarity = math.inf  # at any restart
         self.forget()
 
     def hessian(self, kind: str) -> HessianModel:
@@ -79,6 +79,7 @@ class Published(Method):
     def bfgs(self) -> QuasiNewton:
         return quasi_newton(self.evaluator, "bfgs")
 
+    @abstractmethod
     def forget(self) -> None:
         """Give the search's penalties, or its filter, their first values."""
 
@@ -86,105 +87,144 @@ class Published(Method):
     def search(self, line: Line, direction: Direction) -> Taken | None:
         """An acceptable point along the step, if there is one."""
 
+    def search_relaxed(self, line: Line, direction: Direction) -> Taken | None:
+        """The search along a relaxed QP's step, for a paper that has none: Armijo's, on the l2 violation."""
+        limits, start = self.evaluator.limits, line.start
+
+        def violation(c: Vector) -> float:
+            return float(np.linalg.norm(limits.weight * limits.shortfall(c)))
+
+        now = violation(start.c)
+        rate = FEASIBILITY_DECREASE * (now - violation(start.c + start.jacobian.dot(line.step)))
+        if rate <= 1e-13 * now:  # a stationary point of the violation, from which the objective may yet lead away
+            return self.search(line, direction)
+        point, length, _ = line.first(lambda trial, length: violation(trial.c) <= now - length * rate, line.halvings())
+        return point and Taken(point, self.state.y, length, "feasibility step", "restoration")
+
     def iterate(self) -> None:
-        note = self._restart() if self.wasted >= PATIENCE else ""
+        note = self._restart_or_stop() if self.wasted >= PATIENCE else ""
         while not self._attempt(note):
             if not self.evaluator.sharpen(self.state.point):
-                note = self._restart()
+                note = self._restart_or_stop()
 
     def _attempt(self, note: str) -> bool:
         state, evaluator, point = self.state, self.evaluator, self.state.point
         direction = self.direction(self.model.program(point, state.y, *evaluator.limits.room(point.x, point.c)))
         if direction is None:
             return False
-        solution = direction.solution
-        state.active = solution.active
-        if self.termination.optimal(point, solution.y):
-            state.y = solution.y
+        y, state.active = direction.solution.y, direction.solution.active
+        if self.termination.optimal(point, y):
+            state.y = y
             raise Stop(Outcome.optimal)
-        line = Line(evaluator, point, solution.step)
-        taken = self.search(line, direction)
+        line = Line(evaluator, point, direction.solution.step)
+        taken = (self.search_relaxed if direction.relaxed else self.search)(line, direction)
         if taken is None:
             return False
-        self.model.update(point, taken.point, solution.y)
-        self._review(line, taken, direction.relaxed)
-        self.move(taken.point, taken.y, taken.length, note + taken.note + direction.note, taken.phase)
+        if direction.relaxed and y.any():
+            pull = LARGEST_PULL * max(evaluator.objective_unit, largest(point.gradient))
+            y = y * min(1.0, pull / largest(y / evaluator.limits.weight))
+        self.model.update(point, taken.point, y)
+        self._review(line, taken, direction)
+        note += taken.note + (", relaxed QP" if direction.relaxed else "")
+        self.move(taken.point, taken.y, taken.length, note, taken.phase)
         return True
 
     def direction(self, program: QuadraticProgram) -> Direction | None:
-        """The QP's solution; if its rows cannot be met nearby, that of the QP with relaxed rows."""
-        point = self.state.point
-        solution, relaxed = self.solve(program), False
-        if point.violation and (solution is None or relative_size(solution.step, point.x) > self.radius):
-            lower, upper, left = self.relax(program, self.radius)
+        """The QP's solution; if its rows cannot be met within the box, that of the QP with relaxed rows."""
+        point, n = self.state.point, self.evaluator.n
+        solution, relaxed, left = self.solve(program), False, 0.0
+        if self.termination.feasible(point):
+            if solution is None:  # rounding has set dependent rows against each other
+                lower, upper = program.lower, program.upper
+                miss = np.clip(0.0, lower, upper)
+                solution = self.solve(program._replace(lower=lower - miss, upper=upper - miss))
+        elif solution is None or relative_size(solution.step, point.x) > self.radius:
+            lower, upper, left = self._relax(self.radius)
             if solution is None or left > USABLE:
-                solution, relaxed = self.solve(program._replace(lower=lower, upper=upper)), True
+                # Twice the box in which the rows were relaxed leaves the QP an interior.
+                low, high = self.evaluator.limits.room(point.x, point.c, 2 * self.radius)
+                boxed = program._replace(lower=np.append(low[:n], lower[n:]), upper=np.append(high[:n], upper[n:]))
+                solution, relaxed = self.solve(boxed), True
         if solution is None:
             return None
-        return Direction(solution, float(solution.step @ program.times_hessian(solution.step)), relaxed)
+        return Direction(solution, float(solution.step @ program.times_hessian(solution.step)), relaxed, 1 - left)
 
-    def relax(self, program: QuadraticProgram, radius: float) -> Relaxed:
-        reach, weight = radius * np.maximum(1, np.abs(self.state.point.x)), self.evaluator.limits.weight
-        return self.relaxation(program.jacobian, program.lower, program.upper, weight, reach, self.qp.check)
+    def _relax(self, radius: float) -> Relaxed:
+        point, limits = self.state.point, self.evaluator.limits
+        reach = radius * np.maximum(1, np.abs(point.x))
+        return self.relaxation(point.jacobian, *limits.room(point.x, point.c), limits.weight, reach, self.qp.check)
 
     def solve(self, program: QuadraticProgram) -> QPSolution | None:
         """The solution of a convex QP, by the solver that the options name; None if it has none."""
         if self.options.qp_solver == "active-set":
             solution = solve_active_set(program, self.state.active, self.qp.check)
-        else:
-            floor = max(largest(program.gradient), self.evaluator.gradient_floor) or 1.0
-            length = min(max(self.state.step, 1e-6), 1.0) if self.state.iteration else 1.0
-            self.qp.load(program)
-            solution = self.qp.interior(length=length, floors=(0.1 * length, floor, 1e-2 * length * floor))
-        usable = solution.status is QPStatus.solved or (solution.status is QPStatus.stalled and solution.error < USABLE)
-        return solution if usable and all_finite(solution.step) and all_finite(solution.y) else None
+            return solution if _usable(solution) else None
+        floor = max(largest(program.gradient), self.evaluator.gradient_floor) or 1.0
+        length = min(max(self.state.step, 1e-6), 1.0) if self.state.iteration else 1.0
+        self.qp.load(program)
+        solution = self.qp.interior(length=length, floors=(0.1 * length, floor, 1e-2 * length * floor))
+        if solution.status is QPStatus.stalled and not _usable(solution):  # the step was not of the expected size
+            solution = self.qp.interior(floors=(1.0, floor, floor))
+        return solution if _usable(solution) else None
 
-    def _review(self, line: Line, taken: Taken, relaxed: bool) -> None:
+    def _review(self, line: Line, taken: Taken, direction: Direction) -> None:
         """Let the box follow the step, and count the iterations that lead nowhere."""
-        old, new, moved = line.start, taken.point, abs(taken.length) * line.size
-        if abs(taken.length) >= min(SHORT, line.longest):
-            self.radius = max(self.radius, 4 * moved)
+        old, new, length = line.start, taken.point, abs(taken.length)
+        moved = length * line.size
+        if length >= (line.longest if direction.relaxed else min(SHORT, line.longest)):
+            self.radius = max(self.radius, 2 * moved)
+        elif direction.relaxed:
+            self.radius = min(self.radius, moved / 2)
         elif old.violation:
-            self.radius = min(self.radius, max(4 * moved, 0.1 * min(self.radius, line.size)))
-        unchanged = (
-            abs(new.f - old.f) <= 100 * line.noise
-            and abs(new.violation - old.violation) <= 1e-9 * old.violation + 1e-14
-        )
-        self.wasted = self.wasted + 1 if unchanged or abs(taken.length) < CRAWL * line.longest else 0
+            self.radius = min(self.radius, max(4 * moved, SHORT * min(self.radius, line.size)))
+        unchanged = abs(new.f - old.f) <= 100 * line.noise
+        unchanged &= math.isclose(new.violation, old.violation, rel_tol=1e-9, abs_tol=1e-14)
+        exhausted = direction.promise < EXHAUSTED and self.radius < PROBE
+        self.wasted = self.wasted + 1 if unchanged or exhausted or length < CRAWL * line.longest else 0
 
-    def _restart(self) -> str:
+    def _restart_or_stop(self) -> str:
         """Begin again from this point, unless nothing has been gained since the last restart."""
         state, termination, point = self.state, self.termination, self.state.point
         outcome, state.y = termination.settle(point, state.y)
         if outcome is Outcome.optimal:
             raise Stop(outcome)
-        now = [point.f, point.infeasibility, termination.stationarity(point, state.y)]
-        lower = point.f < self.mark[0] - 1e-9 * abs(point.f)
-        if termination.nearly_feasible(point):
-            gained = lower or now[2] < 0.5 * self.mark[2] or not self.mark[1] < 1e-7
-        else:
-            gained = now[1] < 0.99 * self.mark[1]
-        if not gained:
+        if not self._gained():
             raise Stop(Outcome.infeasible if self._locally_infeasible() else Outcome.stalled)
-        self.mark = (
-            [min(pair) for pair in zip(now, self.mark, strict=True)]
-            if termination.nearly_feasible(point)
-            else [math.inf, now[1], math.inf]
-        )
-        self.evaluator.rescale(point)
+        self.restart()
+        return "restart, "
+
+    def restart(self) -> None:
+        state = self.state
+        self.evaluator.rescale(state.point)
         self.model.reset(self.evaluator.objective_unit)
         self.radius, self.wasted = min(max(self.radius, PROBE), FIRST_RADIUS), 0
-        if not termination.nearly_feasible(point):
+        if not self.termination.nearly_feasible(state.point):
             state.y = np.zeros(state.y.size)
         self.forget()
-        return "restart, "
+
+    def _gained(self) -> bool:
+        """Whether this point betters those of all earlier restarts, which it joins."""
+        point = self.state.point
+        if not self.termination.nearly_feasible(point):
+            gained = point.infeasibility < 0.99 * self.least_violation
+            self.least_violation = min(self.least_violation, point.infeasibility)
+            return gained
+        stationarity = self.termination.stationarity(point, self.state.y)
+        lower = point.f < self.least_objective - 1e-9 * abs(point.f)
+        gained = lower or stationarity < 0.5 * self.least_stationarity
+        self.least_objective = min(self.least_objective, point.f)
+        self.least_stationarity = min(self.least_stationarity, stationarity)
+        if lower:
+            self.least_violation = math.inf
+        return gained
 
     def _locally_infeasible(self) -> bool:
         point, best = self.state.point, self.evaluator.best
-        if best is None or self.termination.nearly_feasible(best):
+        if best is None or self.termination.nearly_feasible(best) or not point.violation:
             return False
-        lower, upper = self.evaluator.limits.room(point.x, point.c)
-        reach, weight = PROBE * np.maximum(1, np.abs(point.x)), self.evaluator.limits.weight
-        return (
-            1 - self.relaxation(point.jacobian, lower, upper, weight, reach, self.qp.check).left <= STATIONARY * PROBE
-        )
+        return 1 - self._relax(PROBE).left <= STATIONARY
+
+
+def _usable(solution: QPSolution) -> bool:
+    near = solution.status is QPStatus.stalled and solution.error < USABLE
+    return (near or solution.status is QPStatus.solved) and all_finite(solution.step) and all_finite(solution.y)

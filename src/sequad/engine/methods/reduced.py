@@ -6,7 +6,7 @@ from sequad.engine.augmented_lagrangian import AugmentedLagrangian
 from sequad.engine.convex_hessians import made_definite
 from sequad.engine.hessian import HessianModel, hessian_model
 from sequad.engine.line import Line
-from sequad.engine.methods.published import Direction, Published, Taken
+from sequad.engine.methods.published import FIRST_RADIUS, SHORT, Direction, Published, Taken
 from sequad.engine.null_space import Equalities, solve_in_null_space
 from sequad.engine.relaxation import misses
 from sequad.linalg.matrix import all_finite, as_matrix, largest
@@ -21,14 +21,19 @@ BACKWARDS = (-0.1, -0.01, -0.001)  # the negative step lengths that are tried
 FALLBACK_MULTIPLIER = 1.0  # of a violated inequality when the QP is infeasible, in the scaled problem
 USEFUL = 0.9  # an infeasible QP's step is taken if it leaves at most this share of the linearised violation
 WIDEST = 1e4  # bounds further apart than this times max(1, |x|) say nothing of a variable's scale
+FADING = 0.25  # the penalty falls by at most this factor an iteration; chosen afresh, it lets the iterates cycle
 PERTURBATION = 0.1  # the scaled distance at which a perturbed row is met
 PERTURBATIONS = 5  # in one solve; a row that is still null after these is flat, not stationary
 
 
+class Perturbed(Direction):
+    """A step that is only meant to leave a point where a violated row has no gradient."""
+
+
 class Reduced(Published):
-    saved = (*Published.saved, "perturbations", "convexify", "trust")
-    perturbations = 0
+    saved = (*Published.saved, "penalty", "step_bound", "convexify", "perturbations")
     convexify = False  # whether the next Hessian is made positive definite
+    perturbations = 0
 
     def hessian(self, kind: str) -> HessianModel:
         n, m = self.evaluator.n, self.evaluator.m
@@ -42,18 +47,19 @@ class Reduced(Published):
         return hessian_model(self.evaluator, {"auto": "differences", "lbfgs": "bfgs"}.get(kind, kind))
 
     def forget(self) -> None:
-        self.convexify, self.trust = self.state.iteration > 0 or hasattr(self, "trust"), 10.0
+        self.penalty, self.step_bound = 0.0, FIRST_RADIUS
+
+    def restart(self) -> None:
+        super().restart()
+        self.convexify = True
 
     def direction(self, program: QuadraticProgram) -> Direction | None:
-        point, limits, n = self.state.point, self.evaluator.limits, self.evaluator.n
+        point = self.state.point
         if self.convexify and not program.convex:
             slope = largest(point.lagrangian_gradient(self.state.y)) or self.evaluator.objective_unit
             matrix = made_definite(program.hessian.dense(), point, slope)
             program = program._replace(hessian=as_matrix(matrix, symmetric=True), convex=True)
-        if (perturbed := self._perturbed(program)) is not None:
-            return perturbed
-        direction = super().direction(program)
-        return direction
+        return self._perturbed(program) or super().direction(program)
 
     def solve(self, program: QuadraticProgram) -> QPSolution | None:
         solution = self._solve_scaled(program)
@@ -79,8 +85,10 @@ class Reduced(Published):
 
     def _solve_scaled(self, program: QuadraticProgram) -> QPSolution:
         n, width = self.evaluator.n, self._widths()
-        # An indefinite QP may be unbounded.
-        reach = np.append(self.trust * np.maximum(1, np.abs(self.state.point.x)), np.full(self.evaluator.m, np.inf))
+        point = self.state.point
+        # An indefinite QP may be unbounded. The bound on its step leaves it the box in which its rows are to be met.
+        bound = self.step_bound if self.termination.nearly_feasible(point) else max(self.step_bound, 2 * self.radius)
+        reach = np.append(bound * np.maximum(1, np.abs(point.x)), np.full(self.evaluator.m, np.inf))
         units = np.append(width, np.ones(self.evaluator.m))
         lower, upper = np.maximum(program.lower, -reach), np.minimum(program.upper, reach)
         solution = solve_in_null_space(
@@ -119,31 +127,27 @@ class Reduced(Published):
             gradient=np.zeros(n),
             jacobian=as_matrix(rows / width),
         )
-        return Direction(self._solve_scaled(least)._replace(y=self.state.y, shift=1.0), 0.0, False)
+        return Perturbed(self._solve_scaled(least)._replace(y=self.state.y), 0.0)
 
     def search(self, line: Line, direction: Direction) -> Taken | None:
         solution, y = direction.solution, self.state.y
-        if solution.shift:
+        if isinstance(direction, Perturbed):  # no merit function sees the point of this step
             point, length, _ = line.first(lambda *_: True, line.halvings())
             return point and Taken(point, y, length, "null row perturbed")
-        merit = AugmentedLagrangian(
-            self.evaluator.limits, line.start, y, line.step, y if direction.relaxed else solution.y
-        )
-        penalty = LEAST_PENALTY * self.evaluator.objective_unit + 2 * merit.least_penalty(-abs(direction.curvature) / 2)
-        if self.termination.feasible(line.start):
-            penalty = min(penalty, 1e8)
+        target = y if direction.relaxed else solution.y
+        merit = AugmentedLagrangian(self.evaluator.limits, line.start, y, line.step, target)
+        least = LEAST_PENALTY * self.evaluator.objective_unit + 2 * merit.least_penalty(-abs(direction.curvature) / 2)
+        self.penalty = penalty = max(least, FADING * self.penalty)
         ceiling, slope = merit.value(line.start, 0.0, penalty) + line.noise, merit.slope(penalty)
-        lengths = list(line.halvings()) if slope <= line.noise else [line.longest]
+        # Negative curvature can make the QP's step start uphill, and then only its far end can be lower.
+        forwards = list(line.halvings())[: None if slope <= line.noise else 1]
         point, length, _ = line.first(
             lambda trial, length: merit.value(trial, length, penalty) <= ceiling - ARMIJO * abs(length * slope),
-            lengths + [line.longest * length for length in BACKWARDS if lengths],
+            forwards + [line.longest * length for length in BACKWARDS if forwards and slope > 0],
         )
         if point is None:
             return None
-        self.convexify = False
-        moved = abs(length) * line.size
-        self.trust = (
-            max(self.trust, 2 * moved) if length == line.longest else max(2 * moved, 0.1 * min(self.trust, line.size))
-        )
+        floor = self.step_bound if length == line.longest else SHORT * min(self.step_bound, line.size)
+        self.step_bound, self.convexify = min(max(floor, 2 * abs(length) * line.size), FIRST_RADIUS), False
         note = "infeasible QP" if solution.status is QPStatus.infeasible else f"active set {solution.iterations}"
         return Taken(point, merit.multipliers(max(length, 0.0)), length, note + (", backwards" if length < 0 else ""))

@@ -28,6 +28,9 @@ class Robust(Published):
     relaxation = staticmethod(least_largest_violation)
     last_multiplier = 0.0  # the largest, one iteration ago
 
+    def search_relaxed(self, line: Line, direction: Direction) -> Taken | None:
+        return self.search(line, direction)
+
     def forget(self) -> None:
         self.penalty = self.evaluator.objective_unit
 
