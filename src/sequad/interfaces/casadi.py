@@ -150,7 +150,9 @@ def _function(casadi: Any, name: str, inputs: list[Any], output: Any) -> Any:
 
 def _flat(label: str, value: Any) -> Any:
     """Column by column, as CasADi counts."""
-    return None if value is None else as_numbers(label, getattr(value, "cat", value)).ravel(order="F")
+    value = getattr(value, "cat", value)
+    value = value.full() if hasattr(value, "full") else value  # NumPy's functions on a DM give a warning
+    return None if value is None else as_numbers(label, value).ravel(order="F")
 
 
 def _entries(matrix: Any) -> tuple[Any, ...]:

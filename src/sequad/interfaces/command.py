@@ -46,6 +46,8 @@ _HELP_HERE = {
 def run(arguments: Namespace) -> int:
     """Solve one model. Every argument is checked first, so that a slip does not cost a solve."""
     model, words = _model_and_rest(arguments.words)
+    if words and "=" not in words[0] and words[0].lower().endswith(ampl.MODEL_ENDINGS):
+        raise ValueError(f"give one model, not {model} and {words[0]}; sequad compare takes several")
     options = from_text(os.environ.get(ENVIRONMENT, ""), f"${ENVIRONMENT}") | from_words(words)
     problem, file, path = _load(model, arguments)
     solution = ampl.solution_path(path) if path and arguments.ampl else None
