@@ -55,7 +55,7 @@ def run(problem: Problem, options: Options, x0: ArrayLike | None = None) -> Resu
         _attach_best(error, engine)
         raise
     if options.verbose:
-        print(result.message)
+        print(result)
     return result
 
 

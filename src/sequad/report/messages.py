@@ -7,21 +7,27 @@ MESSAGES = {
     Outcome.acceptable: ("Found a local solution to the looser tolerances; no more progress was possible.", ""),
     Outcome.infeasible: (
         "Found no feasible point: the violation is at a local minimum.",
-        "See result.diagnosis for the constraints in conflict; if they can be met, try another start.",
+        "Relax one of the conflicts that the diagnosis names; if all can be met, try another start.",
     ),
     Outcome.unbounded: (
         "The objective improves without limit along feasible points.",
         "Look for a missing bound or constraint, or a wrong sign.",
     ),
-    Outcome.iteration_limit: ("Reached maxiter.", "Raise it, or go on with warm_start=result."),
-    Outcome.evaluation_limit: ("Reached max_evaluations.", "Raise it, or supply derivatives."),
-    Outcome.time_limit: ("Reached time_limit.", "Raise it, or go on with warm_start=result."),
-    Outcome.interrupted: ("Interrupted.", "Go on with warm_start=result."),
+    Outcome.iteration_limit: ("Reached the iteration limit.", "Raise maxiter, or go on with warm_start."),
+    Outcome.evaluation_limit: (
+        "Reached the limit on evaluations.",
+        "Raise max_evaluations, or supply derivatives: differences cost an evaluation a variable.",
+    ),
+    Outcome.time_limit: ("Ran out of time.", "Raise time_limit, or go on with warm_start."),
+    Outcome.interrupted: ("The solve was interrupted.", "This is the best point so far; go on from it with warm_start."),
     Outcome.stalled: (
         "No step makes progress, and the point is not a solution.",
-        "Check the derivatives, the functions' smoothness and the scaling, or try another start.",
+        "See the diagnosis for kinks, noise and bad scaling, check the derivatives, or try another start.",
     ),
-    Outcome.evaluation_error: ("The functions could not be evaluated.", "Try another start, or bound the variables."),
+    Outcome.evaluation_error: (
+        "The functions could not be evaluated.",
+        "Start where they are defined, and bound the variables to stay there.",
+    ),
 }
 
 
