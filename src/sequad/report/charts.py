@@ -36,6 +36,7 @@ def draw_convergence(sheet: Sheet, figure: FigureBase) -> None:
     for axes, (field, title) in zip(figure.subplots(1, 3), titles.items(), strict=True):
         values = np.array([getattr(record, field) for record in sheet.history])
         if field != "fun":
+            title += f" (zero is drawn at {FLOOR:.0e})" if (values == 0).any() else ""
             values = np.maximum(values, FLOOR)
         if field != "fun" or values.max() > SPREAD * values.min() > 0:
             _logarithmic(axes, values)
@@ -56,7 +57,7 @@ def _logarithmic(axes: Axes, values: Vector) -> None:
     exponents = np.log10(np.append(values[np.isfinite(values)], [] if np.isfinite(values).any() else [1.0]))
     axes.set_yscale("log")
     axes.set_ylim(10 ** (np.floor(exponents.min()) - 0.3), 10 ** (np.ceil(exponents.max()) + 0.3))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: "0" if value == FLOOR else f"{value:.0e}"))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.0e}"))
     axes.yaxis.set_minor_locator(NullLocator())
 
 
@@ -86,7 +87,7 @@ def _draw_ranges(variables: Table, axes: Axes) -> None:
 
 
 def _draw_envelope(variables: Table, axes: Axes) -> None:
-    """The least and the largest of each run of variables, with the tightest of the run's bounds."""
+    """The least and the largest of each run of variables, with the loosest of the run's bounds."""
     count = variables.count
     edges = np.linspace(0, count, min(count, BINS) + 1).astype(int)
     least, largest = (extreme.reduceat(variables.values, edges[:-1]) for extreme in (np.minimum, np.maximum))
@@ -95,8 +96,8 @@ def _draw_envelope(variables: Table, axes: Axes) -> None:
     axes.autoscale_view()
     low, high = axes.get_ylim()
     drawn = []
-    for bounds, tightest in ((variables.lower, np.maximum), (variables.upper, np.minimum)):
-        bound = tightest.reduceat(np.where(variables.fixed, -tightest(np.inf, -np.inf), bounds), edges[:-1])
+    for bounds, loosest in ((variables.lower, np.minimum), (variables.upper, np.maximum)):
+        bound = loosest.reduceat(bounds, edges[:-1])
         near = np.abs(bound - (low + high) / 2) < 2 * (high - low)  # a distant bound would flatten the values
         if near.any():
             label = None if drawn else "bound"

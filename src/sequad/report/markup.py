@@ -8,7 +8,7 @@ from sequad.report.findings import Diagnosis, sections_of
 from sequad.report.sheet import Sheet
 from sequad.report.summary import SHOWN, Listing, facts_of, listings_of
 
-LISTED = 40  # lines of a table on the page
+LISTED = 20  # lines of a table on the page
 FINDINGS = 20
 LEFT = ' style="text-align:left"'  # inline, because notebooks strip style sheets and align cells to the right
 
