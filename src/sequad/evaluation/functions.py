@@ -102,6 +102,10 @@ def as_number(value: Any) -> float:
     return float(value if isinstance(value, float) else as_values("the objective", value, 1)[0])
 
 
+def refusal(label: str, error: EvaluationError) -> str:
+    return f"{label} raised EvaluationError" + (f" ({error})" if str(error) else "")
+
+
 def sample(sources: Sequence[Source], x: Vector) -> Vector:
     """These functions' values at one point, end to end; NaN where they fail."""
     values, first = np.empty(sum([source.size for source in sources])), 0

@@ -20,6 +20,7 @@ from sequad.evaluation.functions import (
     as_number,
     as_values,
     forget_oldest,
+    refusal,
     sources_of,
     with_parameters,
 )
@@ -58,7 +59,9 @@ class Gateway(Meter):
         self._stencil: HessianStencil | None = None
         if trial := notes.trial:
             notes.trial, self.nfev, self.ncev = None, 1, 1
-            self._values[trial.x.tobytes()] = self._checked(trial.f, trial.c)
+            self._values[trial.x.tobytes()] = (
+                trial.found if isinstance(trial.found, str) else self._checked(*trial.found)
+            )
 
     def _bind(self, problem: Problem) -> None:
         self.problem, self.last_failure = problem, ""
@@ -109,7 +112,7 @@ class Gateway(Meter):
                 for source in self._blocks:
                     parts.append(as_values(source.label, source.function(x.copy()), source.size))
         except EvaluationError as error:
-            return _refusal(source.label, error)
+            return refusal(source.label, error)
         finally:
             self.seconds += perf_counter() - started
         return self._checked(f, parts[0] if len(parts) == 1 else np.concatenate(parts) if parts else np.empty(0))
@@ -154,7 +157,7 @@ class Gateway(Meter):
         try:
             gradient, jacobian = self._first.evaluate(x, values, self.x_scale)
         except EvaluationError as error:
-            return _refusal("the gradient or the Jacobian", error)
+            return refusal("the gradient or the Jacobian", error)
         if not all_finite(gradient):
             column = _first_bad(gradient)
             return f"entry {column} of the gradient is {self._objective.sign * gradient[column]}"
@@ -191,7 +194,7 @@ class Gateway(Meter):
         try:
             value = self._hessian(x, self._objective.sign * weight, y)
         except EvaluationError as error:
-            self.last_failure = _refusal("the Hessian", error)
+            self.last_failure = refusal("the Hessian", error)
             return None
         finally:
             self.seconds += perf_counter() - started
@@ -333,7 +336,3 @@ def _joined(first: float, rest: Vector) -> Vector:
 
 def _first_bad(values: Vector) -> int:
     return int(np.flatnonzero(~np.isfinite(values))[0])
-
-
-def _refusal(label: str, error: EvaluationError) -> str:
-    return f"{label} raised EvaluationError" + (f" ({error})" if str(error) else "")

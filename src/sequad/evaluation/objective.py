@@ -40,8 +40,7 @@ class Trial(NamedTuple):
     """An evaluation made to learn the constraints' sizes, which the solve need not repeat."""
 
     x: Vector
-    f: float
-    c: Vector
+    found: tuple[float, Vector] | str  # the values, or why there are none
 
 
 class Objective:

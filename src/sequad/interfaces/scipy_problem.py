@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, HessianUpdateStrategy, LinearConstraint, NonlinearConstraint, OptimizeWarning
 
 from sequad.errors import EvaluationError
-from sequad.evaluation.functions import as_array, as_number, as_values
+from sequad.evaluation.functions import as_array, as_number, as_values, refusal
 from sequad.evaluation.objective import LeastStep, Objective, Paired, Trial, with_arguments
 from sequad.interfaces.scipy_hessian import SCHEMES, lagrangian_hessian
 from sequad.problem import Block, Function, Problem, Vector, as_bounds, as_numbers, as_point, as_vector
@@ -212,28 +212,31 @@ def _sized(
     """The constraints with their sizes. Given the objective, this is the solve's first evaluation too."""
     # The objective goes first, as ever: it may run a simulation from which the constraints only read.
     f = _attempt(Block(objective, 1, label="the objective"), start) if objective else None
-    sized, parts = [], []
+    sized, parts, refusals = [], [], [f] if isinstance(f, str) else []
     for constraint in constraints:
         block, value = constraint.block, _attempt(constraint.block, start)
         if block.size < 0:
             block = block._replace(size=_size(block, value, _points_near(start, lb, ub)))
         sized.append(constraint._replace(block=block))
-        parts.append(as_values(block.label, np.nan if value is None else value, block.size))
+        if isinstance(value, str):
+            refusals.append(value)
+        else:
+            parts.append(as_values(block.label, value, block.size))
     if objective:
-        objective.trial = Trial(start, as_number(np.nan if f is None else f), np.concatenate(parts))
+        objective.trial = Trial(start, refusals[0] if refusals else (as_number(f), np.concatenate(parts)))
     return sized
 
 
-def _attempt(block: Block, x: Vector) -> Vector | None:
+def _attempt(block: Block, x: Vector) -> Vector | str:
     try:
         return as_array(block.label, block.function(x.copy()))
-    except EvaluationError:
-        return None
+    except EvaluationError as error:
+        return refusal(block.label, error)
 
 
-def _size(block: Block, value: Vector | None, others: Iterator[Vector]) -> int:
+def _size(block: Block, value: Vector | str, others: Iterator[Vector]) -> int:
     """A refusal tells nothing of the size, nor does a lone NaN, which is how many a vector function fails."""
-    while value is None or (value.size == 1 and np.isnan(value.item())):
+    while isinstance(value, str) or (value.size == 1 and np.isnan(value.item())):
         if (point := next(others, None)) is None:
             return 1
         value = _attempt(block, point)
