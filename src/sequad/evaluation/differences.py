@@ -16,6 +16,7 @@ OFFSET = 1e-4  # a row is taken to vary by at least this share of its value, whe
 NOISIEST = 1e-4  # the relative noise beyond which steps grow no further
 RESIZE = 1e3  # a variable's size is measured again if the guess was out by this factor
 RESIZE_ROUNDS = 6
+LARGEST_SIZE = 1e9  # of a variable that starts at zero
 RUNG = 3.0  # ratio of the two steps that are compared; at 2, one-sided stencils would share a point
 RUNGS_DOWN, RUNGS_UP, TUNING_ROUNDS = 6, 2, 6
 LONGEST, SHORTEST = 0.03, 1e-13  # steps, relative to the variable
@@ -71,7 +72,10 @@ class Differences:
     def _note(self, x: Vector, values: Vector) -> None:
         terms = np.abs(self.slope * x[self.stencils.column])
         self.magnitude = np.abs(values) + np.bincount(self.stencils.row, terms, values.size)
-        self.sharp = bool((np.abs(x - self.tuned_at) <= NEARBY * self.sizes(x)).all())
+        self.sharp = self.tuned_near(x)
+
+    def tuned_near(self, x: Vector) -> bool:
+        return bool((np.abs(x - self.tuned_at) <= NEARBY * self.sizes(x)).all())
 
     def row_noise(self, values: Vector) -> Vector:
         """The noise now. Far from where it was measured it is taken to have fallen with the row's terms."""
@@ -101,8 +105,9 @@ class Differences:
     def _survey(self, x: Vector, values: Vector, scale: Vector | None) -> Vector:
         """Central slopes at the first point, from which come the variables' sizes and the forward step."""
         box = self.stencils.box
-        ceiling = np.minimum(1.0, np.where(box.lower < box.upper, box.upper - box.lower, 1.0))
-        self.typical = np.where(np.abs(x) > EPSILON**2, np.minimum(np.abs(x), 1.0), ceiling)
+        width = np.where(box.lower < box.upper, box.upper - box.lower, 1.0)
+        self.typical = np.minimum(1.0, np.where(np.abs(x) > EPSILON**2, np.abs(x), width))
+        ceiling = np.minimum(np.where(x == 0, LARGEST_SIZE, 1.0), width)
         if scale is not None:
             self.typical, ceiling = np.array(scale, float), np.maximum(ceiling, scale)
         noise = self._measure_noise(x, values)
@@ -122,10 +127,12 @@ class Differences:
                 break
         self.typical = np.where(seen, self.typical, first_guess)
         self.ratio = np.full(x.size, np.sqrt(_relative(noise, np.maximum(variation, OFFSET * np.abs(values)))))
-        self.stage, self.slope, self.bend = self.FORWARD, quotients.slope, 0.5 * curvature
+        # What is only rounding must not pass for a slope: the scales are read from these.
+        faint = np.abs(quotients.slope) < noise[self.stencils.row] * quotients.gain
+        self.stage, self.slope, self.bend = self.FORWARD, np.where(faint, 0, quotients.slope), 0.5 * curvature
         self._note(x, values)
         self.measured_magnitude = self.magnitude
-        return quotients.slope
+        return self.slope
 
     def _resolved(self, quotients: Quotients, noise: Vector) -> tuple[Vector, Vector]:
         """The magnitudes of the slopes and curvatures that stand out of the noise; 0 for the others."""
@@ -149,6 +156,7 @@ class Differences:
         extent = np.maximum(level, variation[row])
         effect = _largest_by(column, np.maximum(_over(slope, extent), np.sqrt(_over(curvature, extent))), x.size)
         reach = np.where(effect > 0, _over(np.ones(x.size), effect), np.inf)
+        ceiling = np.where((effect > 0) & (reach > RESIZE), ceiling, np.minimum(ceiling, 1.0))
         typical = np.maximum(self.typical, np.minimum(reach, np.minimum(ceiling, RESIZE * self.typical)))
         # A start at zero says nothing: a row that turns within a tiny distance shows a tiny variable.
         turn = _largest_by(column, _over(slope, curvature) + np.sqrt(_over(level, curvature)), x.size)

@@ -125,7 +125,7 @@ class Evaluator:
 
     def sharpen(self, point: Point) -> bool:
         """Differentiate again by more accurate differences; false if there are none."""
-        if self.gateway.sharp:
+        if self.gateway.sharp_at(self.unscaled(point.x)):
             return False
         self.gateway.sharpen(self.unscaled(point.x), point.f, point.c)
         return self.differentiate(point)

@@ -254,6 +254,15 @@ class Gateway(Meter):
         """Whether `sharpen` has nothing to add near the point last differentiated."""
         return self._differences is None or self._differences.sharp
 
+    def sharp_at(self, x: Vector) -> bool:
+        """Whether `sharpen` has nothing to add at this point."""
+        return self._differences is None or self._differences.tuned_near(self._box.inside(x))
+
+    @property
+    def forward(self) -> bool:
+        """Whether differences are still one-sided and untuned."""
+        return self._differences is not None and self._differences.stage == self._differences.FORWARD
+
     def sharpen(self, x: Vector, f: float, c: Vector) -> None:
         """Go over to central differences, with steps that suit the noise at this point."""
         if self._differences:

@@ -8,27 +8,48 @@ from sequad.problem import Problem, Vector
 STEEPEST = 100.0  # IPOPT's cap on a scaled gradient
 FLATTEST = 1e-2  # a function whose value and slope are both below this is scaled up to it
 TINY, HUGE = 1e-3, 1e4  # variables between these sizes are left in the user's units
+TINY_FROM_ZERO, HUGE_FROM_ZERO = 1e-6, 1e5  # a start at zero lends no support, so the slopes must say more
+TELLING = 0.1  # a function that varies over this distance shows a variable of ordinary size
+CANCELLED = 1e-4  # what is left of a value below this share is the error of differences
 
 
 def variable_units(problem: Problem, x: Vector, f: float, c: Vector, g: Vector, jacobian: Matrix) -> Vector | None:
     """A unit for each variable, or None if the user's will do.
 
-    A start near zero proves nothing: a variable is tiny only if its bounds say so, or a function that changes by its
-    whole value over so short a distance.
+    A start near zero proves nothing: a variable is tiny only if its bounds say so, or if every function of it changes
+    by its whole value over a tiny distance. A start at zero is huge if none does over a huge one.
     """
     size, width = np.abs(x), problem.ub - problem.lb
-    reach = np.where(size > 0, size, width)
-    if ((reach > TINY) | (width == 0)).all() and largest(x) < HUGE:
+    if size.min() > TINY and size.max() < HUGE:
         return None
-    with np.errstate(divide="ignore", invalid="ignore"):
-        length = np.where(g != 0, abs(f) / np.abs(g), np.inf)
-        values = np.abs(c) + np.abs(np.clip(c, problem.lower, problem.upper) - c)
-        slopes = np.abs(jacobian.values)
-        spans = (values + np.abs(jacobian.dot(size)))[jacobian.pattern.row_indices()] / slopes
-        np.fmin.at(length, jacobian.pattern.indices, np.where(spans > 0, spans, np.inf))
-    natural = np.minimum(np.where(size > 0, np.maximum(size, length), np.inf), width)
-    units = np.where((natural > 0) & (natural < TINY), natural, np.where(size >= HUGE, size, 1.0))
+    shortest, longest = _spans(problem, x, f, c, g, jacobian)
+    tiny = (size <= TINY) & (longest < TELLING) & (shortest < np.where(size > 0, TINY, TINY_FROM_ZERO))
+    huge = (size == 0) & (shortest > HUGE_FROM_ZERO) & (shortest < np.inf) & (width > HUGE_FROM_ZERO)
+    units = np.where(tiny | huge, np.maximum(size, shortest), np.where(size >= HUGE, size, 1.0))
+    units = np.where((width > 0) & ((width < TINY) | tiny | huge), np.minimum(units, width), units)
     return None if (units == 1).all() else units
+
+
+def _spans(problem: Problem, x: Vector, f: float, c: Vector, g: Vector, jacobian: Matrix) -> tuple[Vector, Vector]:
+    """For each variable, the shortest and the longest distance over which it changes a function by that one's size.
+
+    Linear terms of variables near zero do not count towards the size: ``x >= 0`` says nothing of the unit of x.
+    """
+    faint = np.where(np.abs(x) > TINY, 0.0, x)
+    rest, terms = c - jacobian.dot(faint), Matrix(jacobian.pattern, np.abs(jacobian.values))
+    lower, upper = np.abs(problem.lower), np.abs(problem.upper)
+    bound = np.fmax(np.where(lower < np.inf, lower, 0), np.where(upper < np.inf, upper, 0))
+    sizes = (np.abs(rest) + bound) * (np.abs(rest) + bound > CANCELLED * np.abs(c)) + terms.dot(np.abs(x - faint))
+    level = abs(f - g.dot(faint))
+    level = level * (level > CANCELLED * abs(f)) + np.abs(g).dot(np.abs(x - faint))
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        spans = np.concatenate((level / np.abs(g), sizes[jacobian.pattern.row_indices()] / terms.values))
+    telling = (spans > 0) & (spans < np.inf)
+    columns, spans = np.concatenate((np.arange(x.size), jacobian.pattern.indices))[telling], spans[telling]
+    shortest, longest = np.full(x.size, np.inf), np.zeros(x.size)
+    np.minimum.at(shortest, columns, spans)
+    np.maximum.at(longest, columns, spans)
+    return shortest, longest
 
 
 def exact_units(units: Vector) -> Vector:
