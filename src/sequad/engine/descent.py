@@ -14,6 +14,7 @@ from sequad.evaluation.scaling import objective_unit
 from sequad.linalg.matrix import largest
 from sequad.result import Outcome
 
+YCAP = knob("ycap", 0)
 SMALLEST_RADIUS = 1e-13
 NEGLIGIBLE_STEP = 1e-10  # relative; Newton's method has nothing to add after it
 ROUNDING = 1e-13  # relative error of an objective that has summed many terms
@@ -104,6 +105,8 @@ class Descent:
         self.box.accept(step.direction, step.size, length)
         self.model.update(state.point, trial, step.y)
         y = step.y if length == 1 or not self.model.exact else state.y + length * (step.y - state.y)
+        if YCAP and evaluator.m and (excess := self.method.termination.stationarity(trial, y)) > YCAP:
+            y = y * (knob("yto", 1) / excess)
         state.active = step.active
         self.method.move(trial, y, length, step.note + (", corrected" if corrected else ""))
         if evaluator.objective_unit > 1 and largest(trial.gradient) < knob("shrink", 1e-3) * evaluator.objective_unit:

@@ -1,5 +1,6 @@
 """The step of `auto`: a guess of the active set first, else the interior-point method in a box."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ ELASTIC_WEIGHT = knob("nu", 1e5)  # times the gradient: beyond this a multiplier
 UNMET = 1e-4  # share of the violation that a step may leave in the linearised rows
 WIDE = knob("wide", 100.0)  # the growth of a box that alone makes the QP infeasible
 HARD = knob("hard", 0)
+CONVEX = knob("convex", 0)
 
 
 class Step(NamedTuple):
@@ -66,7 +68,7 @@ class StepFinder:
         if self.equalities_only:
             self.equalities_only = bool((np.isfinite(limits.lower) == np.isfinite(limits.upper)).all())
         self.quadratic = problem.quadratic and bool(problem.linear.all())
-        self.shift = 0.0
+        self.shift, self.convexify = 0.0, bool(CONVEX)
         self.long_steps = False  # whether a guessed step may leave the box
 
     def guessed(self, point: Point, y: Vector, active: ActiveSet, box: Box) -> Step | None:
@@ -101,8 +103,10 @@ class StepFinder:
         if unmet:
             return None
         size, note = relative_size(solution.step, point.x), f"{self.qp.name} {solution.iterations}"
+        self.shift = solution.shift or self.shift
+        note += f", shift {solution.shift:.0e}" if solution.shift else ""
         note += "" if solution.status is QPStatus.solved else " (inexact)"
-        return Step(solution.step, solution.y, active, size, note, solution.error == 0, radius == box.radius, False)
+        return Step(solution.step, solution.y, active, size, note, solution.error == 0, radius == box.radius, solution.shift > 0)
 
     def _interior(self, point: Point, y: Vector, lower: Vector, upper: Vector, length: float) -> QPSolution:
         evaluator, weight = self.evaluator, self.evaluator.limits.weight
@@ -111,11 +115,16 @@ class StepFinder:
         floors = (0.1, floor, 1e-2 * floor)
         self.qp.set_bounds(lower, upper)
         penalty = ELASTIC_WEIGHT * max(evaluator.objective_unit, steepness, 0.01 * largest(y / weight)) * weight
-        if HARD and evaluator.m:
-            solution = self.qp.interior(length=length, floors=floors, limit=int(HARD))
+        solve = partial(self.qp.interior, length=length, floors=floors, convexify=self.convexify, last_shift=self.shift)
+        if point.violation <= 1e-9:
+            solution = solve()
+            if solution.status is QPStatus.solved or not evaluator.m:
+                return solution
+        elif HARD:
+            solution = solve(limit=int(HARD))
             if solution.status is QPStatus.solved and (np.abs(solution.y) <= penalty).all():
                 return solution
-        return self.qp.interior(length=length, penalty=penalty, floors=floors)
+        return solve(penalty=penalty)
 
     def _unmet(self, point: Point, solution: QPSolution) -> bool:
         if point.violation <= 1e-9:

@@ -194,7 +194,7 @@ cdef class KKT:
         for i in range(self.size):
             self.target[i] = vector[i] * self.weight[i] if self.weight[i] else 0
         cdef double error = self.refine(tolerance, &unstable)
-        if unstable and not error <= max(UNSTABLE, tolerance) and not self.backend.pivots:
+        if unstable and not error <= max(UNSTABLE, min(1e3 * tolerance, 1e-3)) and not self.backend.pivots:
             with gil:
                 self.start_pivoting()
             error = self.refine(tolerance, &unstable) if self.correct else INFINITY

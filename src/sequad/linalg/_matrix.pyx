@@ -161,6 +161,51 @@ cdef class Matrix:
         return result
 
 
+def compress(const int[::1] starts, const int[::1] index, const double[::1] data, int rows, int columns,
+             bint by_columns, bint symmetric):
+    """A matrix from SciPy's compressed rows or columns, sorted and without repeats."""
+    require(starts.shape[0], 1 + (columns if by_columns else rows))
+    indptr = zeros(rows + 2, np.intc)
+    cdef int[::1] fill = indptr
+    cdef int outer, k, i, j
+    for outer in range(starts.shape[0] - 1):
+        for k in range(starts[outer], starts[outer + 1]):
+            i, j = index[k] if by_columns else outer, outer if by_columns else index[k]
+            if not (0 <= i < rows and 0 <= j < columns):
+                raise ValueError("a sparse matrix has an index outside its shape")
+            fill[i + 2] += j <= i or not symmetric
+    for i in range(rows):
+        fill[i + 2] += fill[i + 1]
+    indices, values = empty(fill[rows + 1], np.intc), empty(fill[rows + 1])
+    cdef int[::1] column = indices
+    cdef double[::1] entry = values
+    for outer in range(starts.shape[0] - 1):
+        for k in range(starts[outer], starts[outer + 1]):
+            i, j = index[k] if by_columns else outer, outer if by_columns else index[k]
+            if j <= i or not symmetric:
+                column[fill[i + 1]], entry[fill[i + 1]] = j, data[k]
+                fill[i + 1] += 1
+    return Matrix(Pattern(indptr[:rows + 1], indices, columns, symmetric), values)
+
+
+def dominant_diagonal(Matrix matrix not None, double slack):
+    """Whether each diagonal entry of a symmetric matrix outweighs the rest of its row."""
+    cdef double[::1] margin = zeros(matrix.pattern.rows)
+    cdef int i, j, k
+    for i in range(matrix.pattern.rows):
+        for k in range(matrix.pattern.starts[i], matrix.pattern.starts[i + 1]):
+            j = matrix.pattern.column[k]
+            if j == i:
+                margin[i] += (1 + slack) * matrix.entry[k]
+            else:
+                margin[i] -= fabs(matrix.entry[k])
+                margin[j] -= fabs(matrix.entry[k])
+    for i in range(matrix.pattern.rows):
+        if not margin[i] >= 0:
+            return False
+    return True
+
+
 def largest(const double[::1] vector):
     """The infinity norm: 0 for an empty vector, NaN if an entry is."""
     cdef double size = 0

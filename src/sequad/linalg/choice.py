@@ -1,5 +1,7 @@
 """Which factorisation a KKT matrix gets."""
 
+import numpy as np
+
 from sequad.linalg import sparse
 from sequad.linalg._backends import Backend, Lapack, Library
 from sequad.linalg._matrix import Pattern
@@ -7,7 +9,9 @@ from sequad.linalg._matrix import Pattern
 SMALL_ORDER = 90  # up to here LAPACK is done before a sparse library has been called
 DENSE_FILL = 0.25  # share of the triangle beyond which the factor is as good as full
 SMALL_PIVOTED_ORDER = 300  # up to here LAPACK pivots faster than feral
-LIGHT_WORK = 2e9  # operations of a banded factor below which a closer analysis cannot pay
+TRIAL_ORDER = 2500  # up to here, or
+TRIAL_WORK = 1e10  # up to this work for a banded factor, it is safe to learn the fill by factoring
+DENSE_WORK = 0.2  # share of a dense factorisation's work beyond which LAPACK is the quicker
 LONG_COLUMN = 150  # mean operations an entry beyond which feral's dense kernels beat qdldl
 THREADED_WORK = 1e9  # operations beyond which feral's threads pay
 BYTES_AN_ENTRY = 24  # value, index, and the fronts in progress
@@ -21,14 +25,18 @@ def first_backend(pattern: Pattern) -> Backend:
     if pattern.size >= DENSE_FILL * order * order / 2:
         _require_memory(order * order, 8.0 * order * order)
         return Lapack(order)
-    if order > SMALL_PIVOTED_ORDER:
-        counts = sparse.envelope(pattern)
-        if counts @ counts > min(LIGHT_WORK, max(LONG_COLUMN * counts.sum(), 2e3 * pattern.size)):
-            counts = sparse.column_counts(pattern)
-            _require_memory(counts.sum(), BYTES_AN_ENTRY * counts.sum())
-            if counts @ counts > LONG_COLUMN * counts.sum():
-                return Library(sparse.Feral(pattern, threads=bool(counts @ counts > THREADED_WORK)), order)
-    return Library(sparse.Qdldl(pattern), order)
+    if order <= SMALL_PIVOTED_ORDER:
+        return Library(sparse.Qdldl(pattern), order)
+    counts = sparse.envelope(pattern) if order > TRIAL_ORDER else np.full(order, order / 2)
+    light = sparse.Qdldl(pattern)
+    if counts @ counts > LONG_COLUMN * counts.sum() and pattern.size > 3 * order or counts @ counts > TRIAL_WORK:
+        counts = light.column_counts() if counts @ counts <= TRIAL_WORK else sparse.column_counts(pattern)
+        _require_memory(counts.sum(), BYTES_AN_ENTRY * counts.sum())
+        if counts @ counts > LONG_COLUMN * counts.sum():
+            if counts @ counts > DENSE_WORK * order**3 / 3:
+                return Lapack(order)
+            return Library(sparse.Feral(pattern, threads=bool(counts @ counts > THREADED_WORK)), order)
+    return Library(light, order)
 
 
 def pivoting_backend(pattern: Pattern) -> Backend:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sequad.linalg._kkt import KKT
+from sequad.linalg._matrix import dominant_diagonal
 from sequad.linalg.matrix import Matrix, Pattern
 
 SLACK = 1e-8  # negative curvature, relative to the diagonal, that rounding in the data can explain
@@ -10,13 +11,11 @@ SLACK = 1e-8  # negative curvature, relative to the diagonal, that rounding in t
 
 def positive_semidefinite(matrix: Matrix) -> bool:
     """By diagonal dominance if that shows it, else by the inertia of a factorisation."""
-    n, rows, columns = matrix.pattern.rows, matrix.pattern.row_indices(), matrix.pattern.indices
-    on = rows == columns
-    diagonal, off = np.bincount(rows[on], matrix.values[on], n), np.where(on, 0, np.abs(matrix.values))
-    others = np.bincount(rows, off, n) + np.bincount(columns, off, n)
-    if (diagonal * (1 + SLACK) >= others).all():
+    if dominant_diagonal(matrix, SLACK):
         return True
-    if (diagonal < 0).any() or others[diagonal == 0].any():
+    n, rows, columns = matrix.pattern.rows, matrix.pattern.row_indices(), matrix.pattern.indices
+    diagonal = np.bincount(rows, matrix.values * (rows == columns), n)
+    if (diagonal < 0).any() or matrix.values[diagonal[rows] * diagonal[columns] == 0].any():
         return False
     scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1))
     no_rows = Matrix(Pattern([0], np.empty(0, np.intc), n), np.empty(0))

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
-from sequad.linalg._matrix import Matrix, Pattern, all_finite, largest
+from sequad.linalg._matrix import Matrix, Pattern, all_finite, compress, largest
 
 __all__ = ["Matrix", "Pattern", "all_finite", "as_matrix", "diagonal_pattern", "largest", "pattern_of"]
 
@@ -35,14 +35,10 @@ def as_matrix(array: Any, symmetric: bool = False) -> Matrix:
         dense = np.asarray(array, float)
         rows, columns = np.nonzero(np.tril(dense) if symmetric else dense)
         return Matrix.gather(pattern_of(rows, columns, dense.shape, symmetric)[0], dense)
-    stored = array.tocsr()
+    stored = array if array.format == "csc" else array.tocsr()
     if not stored.has_canonical_format:
         stored = stored.copy()
         stored.sum_duplicates()
-    whole = Pattern(stored.indptr.copy(), stored.indices.copy(), stored.shape[1])
-    if not symmetric:
-        return Matrix(whole, stored.data.astype(float))
-    rows = whole.row_indices()
-    lower = whole.indices <= rows
-    pattern, _ = pattern_of(rows[lower], whole.indices[lower], stored.shape, symmetric)
-    return Matrix(pattern, stored.data[lower].astype(float))
+    starts, index = np.ascontiguousarray(stored.indptr, np.intc), np.ascontiguousarray(stored.indices, np.intc)
+    rows, columns = stored.shape
+    return compress(starts, index, np.ascontiguousarray(stored.data, float), rows, columns, stored.format == "csc", symmetric)

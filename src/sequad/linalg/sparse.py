@@ -54,6 +54,13 @@ class Qdldl:
     def solve(self, vector: Vector) -> Vector:
         return self._solver.solve(vector)
 
+    def column_counts(self) -> Vector:
+        """The columns' lengths in the factor, from factoring the identity on this pattern."""
+        identity = np.zeros(self._upper.nnz)
+        identity[self._upper.indptr[1:] - 1] = 1
+        self.factor(identity, 0)
+        return np.diff(self._solver.factors()[0].indptr) + 1.0
+
 
 class Feral:
     """Multifrontal Bunch-Kaufman."""

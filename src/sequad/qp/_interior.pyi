@@ -8,6 +8,9 @@ class InteriorPoint:
     error: float
     shift: float
     correctors: int
+    convexify: bool
+    convexity: float
+    last_shift: float
     def __init__(self, space: Workspace) -> None: ...
     def prepare(
         self, penalty: Vector | None = None, softness: Vector | None = None, floors: tuple[float, float, float] = ...

@@ -17,7 +17,7 @@ cdef enum:  # as in QPStatus
     SOLVED, INFEASIBLE, UNBOUNDED, STALLED
 
 import os
-cdef double[::1] T = np.array([float(os.environ.get(f"T{i}", v)) for i, v in enumerate([1e-6, 1e-6, 1e-11, 1e-12, 0.995, 0, 0.1, 0.1, 25, 1e-9, 0, 0, 0, 0])])
+cdef double[::1] T = np.array([float(os.environ.get(f"T{i}", v)) for i, v in enumerate([1e-6, 1e-6, 1e-11, 1e-12, 0.995, 0, 0.1, 0.1, 25, 1e-8, 0, 4, 100, 0, 2, 0])])
 
 cdef double DIVERGED = 1e18
 cdef double FARKAS_RADIUS = 1e7  # how far, in lengths of the step, a proof of infeasibility must reach
@@ -30,9 +30,12 @@ cdef class InteriorPoint:
     cdef Workspace space
     cdef int n, m, variables, pairs, idle
     cdef readonly int iterations
-    cdef readonly double error, shift
+    cdef readonly double error, shift, convexity
+    cdef public bint convexify
+    cdef int blocked
     cdef public int correctors
-    cdef double barrier, first_barrier, milestone, last_shift, progress, dual_residual, regularization
+    cdef public double last_shift
+    cdef double barrier, first_barrier, milestone, progress, dual_residual, regularization
     cdef double primal_floor, dual_floor, gap_floor
     cdef bint relaxed
     cdef int[::1] row, owner  # of each extra variable; of each pair
@@ -65,8 +68,8 @@ cdef class InteriorPoint:
             require(softness.shape[0], self.m)
         self.primal_floor, self.dual_floor, self.gap_floor = floors
         self.relaxed = penalty is not None or softness is not None
-        self.variables, self.pairs, self.iterations, self.idle = n, 0, 0, 0
-        self.error, self.progress, self.milestone, self.last_shift, self.shift = INFINITY, INFINITY, INFINITY, 0, 0
+        self.variables, self.pairs, self.iterations, self.idle, self.blocked, self.convexity = n, 0, 0, 0, 0, 0
+        self.error, self.progress, self.milestone, self.shift = INFINITY, INFINITY, INFINITY, 0
         for i in range(n):
             self.u[i] = space.lower[i] if self.fixed(i) else 0
             if not self.fixed(i):
@@ -243,6 +246,7 @@ cdef class InteriorPoint:
         self.pull[:n] = 0
         space.jacobian.add_transposed(1, &self.y[0], &self.pull[0])
         for j in range(n):
+            self.product[j] += self.convexity * space.cost * space.unit[j] ** 2 * self.u[j]
             self.stationarity[j] = space.gradient[j] + self.product[j] - self.pull[j]
             forces = max(forces, max(fabs(space.gradient[j]), fabs(self.product[j]), 1e-3 * fabs(self.pull[j])) / space.unit[j])
             values = max(values, fabs(self.u[j]) * space.unit[j])
@@ -293,7 +297,7 @@ cdef class InteriorPoint:
             space.kkt.diagonal[n + i] = INFINITY if self.unbounded_row(i) else self.softness[i] or dual
         for j in range(n, self.variables):
             space.kkt.diagonal[n + self.row[j]] += 1 / self.curvature[j]
-        self.shift = 0
+        self.shift = self.convexity
         while self.shift < LARGEST_SHIFT:
             for j in range(n):
                 space.kkt.diagonal[j] = self.curvature[j] + primal + self.shift * space.cost * space.unit[j] ** 2
@@ -301,6 +305,10 @@ cdef class InteriorPoint:
                     space.kkt.diagonal[j] = INFINITY
             if space.kkt.decompose():
                 self.last_shift = self.shift or self.last_shift
+                if self.convexify and self.shift > self.convexity:
+                    self.convexity, self.error, self.progress, self.idle = self.shift, INFINITY, INFINITY, 0
+                    self.measure(space)
+                self.shift -= self.convexity
                 return True
             self.shift = next_shift(self.shift, self.last_shift)
         return False
@@ -362,7 +370,20 @@ cdef class InteriorPoint:
         if not self.shift and self.iterations > T[8] and not self.space.kkt.convex:
             primal = dual = min(primal, dual)
         self.advance(primal, dual)
+        self.blocked = self.blocked + 1 if max(primal, dual) < 0.1 and not self.shift else min(0, self.blocked)
+        if self.blocked == T[11]:
+            self.lift()
         return True
+
+    cdef void lift(self) noexcept nogil:
+        """Go back up the central path: blocked steps mean that the barrier fell before the multipliers had grown."""
+        cdef int k
+        cdef double slack = 10 * max(norm(self.m, &self.infeasibility[0]), norm(self.pairs, &self.offset[0]))
+        cdef double force = T[12] * norm(self.pairs, &self.z[0])
+        for k in range(self.pairs):
+            self.s[k] += slack
+            self.z[k] = max(self.z[k], force * slack / self.s[k])
+        self.blocked, self.progress, self.idle = 0, INFINITY, 0
 
     cdef int recentre(self, double goal) except -1 nogil:
         """Gondzio's correctors: pull the products that would block a longer step towards the goal."""

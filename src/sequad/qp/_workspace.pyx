@@ -15,6 +15,8 @@ cdef double BALANCED = 3  # every row's largest entry is within this factor of o
 cdef double COLUMN_GAIN = 1e6  # the most by which small entries are scaled up; below that they may be rounding
 cdef double ROW_GAIN = 1e8
 cdef double COST_GAIN = 1e30
+import os
+cdef double LARGEST_COST = float(os.environ.get("LC", 1e3))
 
 
 cdef class Workspace:
@@ -83,8 +85,8 @@ cdef class Workspace:
             for k in range(hessian.pattern.starts[i], hessian.pattern.starts[i + 1]):
                 self.hessian.entry[k] = self.cost * self.unit[i] * hessian.entry[k] * self.unit[hessian.pattern.column[k]]
                 size = max(size, fabs(self.hessian.entry[k]))
-        if 0 < size < 1 / BALANCED:
-            size = max(size, 1 / COST_GAIN)
+        if 0 < size < 1 / BALANCED or size > LARGEST_COST:
+            size = max(size, 1 / COST_GAIN) if size < 1 else size / LARGEST_COST
             self.cost /= size
             for i in range(n):
                 self.gradient[i] /= size

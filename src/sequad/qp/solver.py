@@ -16,6 +16,7 @@ POLISH_STEPS = 3
 ITERATION_LIMIT = 150
 IDENTIFIED = 1e-5  # accuracy at which the interior-point method has usually found the active set
 CHECKED_ORDER = 200  # a smaller QP is over before anyone could miss the clock
+CORRECTORS = int(__import__("os").environ.get("CO", 0))
 STATUSES = tuple(QPStatus)
 
 
@@ -64,6 +65,8 @@ class QPSolver:
         floors: tuple[float, float, float] = (1.0, 1.0, 1.0),
         polish: bool = True,
         limit: int = ITERATION_LIMIT,
+        convexify: bool = False,
+        last_shift: float = 0.0,
     ) -> QPSolution:
         """Solve by the interior-point method; if the Hessian is indefinite, to a local solution.
 
@@ -73,6 +76,7 @@ class QPSolver:
         space = self.space
         method = self._interior.get(space) or self._interior.setdefault(space, InteriorPoint(space))
         method.prepare(penalty, softness, floors)
+        method.convexify, method.last_shift, method.correctors = convexify, last_shift, CORRECTORS
         if length is None:
             method.start_cold()
         else:
@@ -80,7 +84,7 @@ class QPSolver:
         polish = polish and softness is None
         for accuracy in (IDENTIFIED, tolerance) if polish and tolerance < IDENTIFIED else (tolerance,):
             status = STATUSES[method.run(accuracy, limit, self._check)]
-            solution = QPSolution(status, *space.point(), method.iterations, 0.0, method.error)
+            solution = QPSolution(status, *space.point(), method.iterations, method.convexity, method.error)
             if status in (QPStatus.infeasible, QPStatus.unbounded):
                 break
             polished = self._polish(solution, penalty) if polish else None
@@ -92,6 +96,8 @@ class QPSolver:
 
     def _polish(self, rough: QPSolution, penalty: Vector | None) -> QPSolution | None:
         exact = self.guess(rough.active, rough.y, POLISH_STEPS)
+        if exact is None and rough.shift:
+            exact = self.guess(rough.active, rough.y, POLISH_STEPS, 3 * rough.shift)
         if exact is None or (penalty is not None and (np.abs(exact.y) > penalty).any()):
             return None
         # Nearly dependent rows can be met exactly, at the price of multipliers that mean nothing.
