@@ -7,14 +7,18 @@ from sequad.engine.hessian import HessianModel, quasi_newton
 from sequad.engine.knobs import knob
 from sequad.engine.line_search import Search, backtrack
 from sequad.engine.method import Method
+from sequad.engine.multipliers import least_squares_multipliers
+from sequad.engine.recovery import Route
 from sequad.engine.restoration import Restoration
 from sequad.engine.step import Box, Step, StepFinder
 from sequad.errors import Stop
 from sequad.evaluation.scaling import objective_unit
 from sequad.linalg.matrix import largest
+from sequad.problem import Vector
 from sequad.result import Outcome
 
 YCAP = knob("ycap", 0)
+DEGENERATE = 1e4  # forces this many times the gradient cancel each other
 SMALLEST_RADIUS = 1e-13
 NEGLIGIBLE_STEP = 1e-10  # relative; Newton's method has nothing to add after it
 ROUNDING = 1e-13  # relative error of an objective that has summed many terms
@@ -25,18 +29,21 @@ RESTORATION_CURVATURE = 1e-2
 class Descent:
     saved = ("box", "finder", "filter", "model", "restoration", "certain")
 
-    def __init__(self, method: Method, model: HessianModel, long_steps: bool = False) -> None:
+    def __init__(self, method: Method, model: HessianModel, route: Route) -> None:
         self.method, self.model = method, model
         self.evaluator, self.qp, self.state = method.evaluator, method.qp, method.state
         self.box, self.finder = Box(), StepFinder(self.evaluator, self.qp)
-        self.finder.long_steps = long_steps
-        self.filter = Filter(self.state.point.violation)
+        self.finder.long_steps, self.cautious = route.long_steps, route.cautious
+        self.finder.convexify ^= route.other_qp
+        self.filter = Filter(self.state.point.violation, route.cautious)
+        if route.cautious:
+            self.box.radius = 0.1
         self.restoration: Restoration | None = None
         self.certain = False  # the last QP was solved exactly and showed positive curvature
 
     def iterate(self) -> None:
         """Move, or raise `Stop`: at a solution, a stall, or a minimum of the violation."""
-        if self.restoration is not None or not self._optimise():
+        if self.restoration is not None or self.state.point.violation > self.filter.ceiling or not self._optimise():
             self._restore()
 
     def _optimise(self) -> bool:
@@ -50,12 +57,12 @@ class Descent:
                 step = self.finder.guessed(point, state.y, state.active, box)
             else:
                 step = None
-            step = step or self.finder.boxed(program, point, state.y, box, widen=not failures)
+            step = step or self.finder.boxed(program, point, state.y, box, widen=not (failures or self.cautious))
             if step is None:
                 return False
             self.certain = step.factored and not step.shifted
-            if termination.feasible(point) and self._converged(step):
-                state.y, state.active = step.y, step.active
+            if termination.feasible(point) and (y := self._final_multipliers(step)) is not None:
+                state.y, state.active = y, step.active
                 raise Stop(Outcome.optimal)
             search = self._search(step)
             if search.point is not None:
@@ -74,10 +81,18 @@ class Descent:
         box.radius = 1.0
         return False
 
-    def _converged(self, step: Step) -> bool:
-        termination, point = self.method.termination, self.state.point
-        residuals = termination.residuals(point, step.y)
-        return max(residuals) <= termination.tol or (residuals[1] <= termination.tol and step.size <= NEGLIGIBLE_STEP)
+    def _final_multipliers(self, step: Step) -> Vector | None:
+        """Multipliers that show the feasible iterate to be a solution, if the step has found any."""
+        termination, point, y = self.method.termination, self.state.point, step.y
+        residuals = termination.residuals(point, y)
+        if max(residuals) <= termination.tol or (residuals[1] <= termination.tol and step.size <= NEGLIGIBLE_STEP):
+            return y
+        if y.size and step.size < 1e-2:
+            steepness = max(largest(point.gradient), self.evaluator.gradient_floor)
+            if largest(y * point.jacobian.row_sizes()) > DEGENERATE * steepness:
+                y = least_squares_multipliers(self.evaluator, self.qp, point)
+                return y if termination.optimal(point, y) else None
+        return None
 
     def _search(self, step: Step) -> Search:
         point, evaluator = self.state.point, self.evaluator
@@ -124,6 +139,6 @@ class Descent:
         point, length, state.active, note, done = self.restoration.iterate(state.point, self.box)
         # Multipliers from before restoration would poison the next Hessian.
         self.method.move(point, np.zeros(self.evaluator.m), length, note, "restoration")
-        if done:
+        if done and point.violation <= self.filter.ceiling:
             self.restoration, self.box.radius = None, max(self.box.radius, 0.1)
             self.filter.forget_below(point.violation)

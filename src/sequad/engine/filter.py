@@ -4,7 +4,8 @@ from sequad.evaluation.point import Point
 
 MARGIN = 1e-5
 ARMIJO = 1e-4
-CEILING = 1e4  # times the first violation
+CEILING = __import__("sequad.engine.knobs").engine.knobs.knob("ceil", 1e4)  # times the first violation
+LOW_CEILING = 1e-2  # keeps the iterates beside the feasible set
 NEARLY_FEASIBLE = 1e-4  # likewise; below it the objective must fall if the step promises so
 OBJECTIVE_POWER, VIOLATION_POWER = 2.3, 1.1
 NEGLIGIBLE = 1e-12  # an entry with so little violation would bar every point above its objective
@@ -13,12 +14,13 @@ NEGLIGIBLE = 1e-12  # an entry with so little violation would bar every point ab
 class Filter:
     """Pairs of violation and objective that a trial point must improve on."""
 
-    saved = ("violations", "objectives", "scale")
+    saved = ("violations", "objectives", "scale", "ceiling")
 
-    def __init__(self, violation: float) -> None:
+    def __init__(self, violation: float, cautious: bool = False) -> None:
         self.violations: list[float] = []
         self.objectives: list[float] = []
         self.scale = max(1.0, violation)
+        self.ceiling = LOW_CEILING if cautious else CEILING * self.scale
 
     def add(self, point: Point) -> None:
         if point.violation > NEGLIGIBLE:
@@ -35,7 +37,7 @@ class Filter:
         ``slope`` is the objective's along the whole step, ``unit`` its scale, and ``noise`` its likely error.
         """
         violation, f = trial.violation, trial.f - noise
-        if violation > CEILING * self.scale:
+        if violation > self.ceiling:
             return False
         for entry, objective in zip(self.violations, self.objectives, strict=True):
             if violation >= (1 - MARGIN) * entry and f >= objective - MARGIN * unit * entry:

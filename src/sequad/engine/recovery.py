@@ -20,17 +20,22 @@ class Route(NamedTuple):
     nudge: float = 0.0  # relative size of a random move
     long_steps: bool = False
     other_hessian: bool = False
+    other_qp: bool = False
+    cautious: bool = False  # feasibility first, then short steps that stay nearly feasible
 
 
 # The failures of these routes hardly overlap. The last one returns to the best point, so that the verdict is its own.
 ROUTES = (
     Route("", "start"),
-    Route("a nudge", nudge=1e-2),
+    Route("a nudge", nudge=1e-2, other_qp=True),
     Route("another Hessian", other_hessian=True),
-    Route("the start again, with long steps", "start", 1e-2, long_steps=True),
+    Route("the start again, staying feasible", "start", 1e-2, cautious=True),
     Route("the start again, with another Hessian", "start", 1e-2, other_hessian=True),
-    Route("a jump from the best point", "best", 0.3),
-    Route("a jump from the start", "start", 1.0),
+    Route("a jump from the best point", "best", 0.3, long_steps=True, other_qp=True),
+    Route("a jump from the start", "start", 1.0, cautious=True),
+    Route("a longer jump from the start", "start", 3.0),
+    Route("a longer jump from the best point", "best", 3.0, other_hessian=True),
+    Route("a far jump from the start", "start", 10.0, cautious=True),
     Route("the best point again", "best"),
 )
 

@@ -20,7 +20,7 @@ ELASTIC_WEIGHT = knob("nu", 1e5)  # times the gradient: beyond this a multiplier
 UNMET = 1e-4  # share of the violation that a step may leave in the linearised rows
 WIDE = knob("wide", 100.0)  # the growth of a box that alone makes the QP infeasible
 HARD = knob("hard", 0)
-CONVEX = knob("convex", 0)
+CONVEX = knob("convex", 1)
 
 
 class Step(NamedTuple):

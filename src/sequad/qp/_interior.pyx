@@ -17,7 +17,7 @@ cdef enum:  # as in QPStatus
     SOLVED, INFEASIBLE, UNBOUNDED, STALLED
 
 import os
-cdef double[::1] T = np.array([float(os.environ.get(f"T{i}", v)) for i, v in enumerate([1e-6, 1e-6, 1e-11, 1e-12, 0.995, 0, 0.1, 0.1, 25, 1e-8, 0, 4, 100, 0, 2, 0])])
+cdef double[::1] T = np.array([float(os.environ.get(f"T{i}", v)) for i, v in enumerate([1e-6, 1e-6, 1e-11, 1e-12, 0.995, 0, 0.1, 0.1, 25, 1e-8, 0, 4, 100, 0, 0.1, 0])])
 
 cdef double DIVERGED = 1e18
 cdef double FARKAS_RADIUS = 1e7  # how far, in lengths of the step, a proof of infeasibility must reach
@@ -35,7 +35,7 @@ cdef class InteriorPoint:
     cdef int blocked
     cdef public int correctors
     cdef public double last_shift
-    cdef double barrier, first_barrier, milestone, progress, dual_residual, regularization
+    cdef double barrier, first_barrier, milestone, progress, dual_residual, regularization, imbalance, least_dual, largest_y
     cdef double primal_floor, dual_floor, gap_floor
     cdef bint relaxed
     cdef int[::1] row, owner  # of each extra variable; of each pair
@@ -70,6 +70,7 @@ cdef class InteriorPoint:
         self.relaxed = penalty is not None or softness is not None
         self.variables, self.pairs, self.iterations, self.idle, self.blocked, self.convexity = n, 0, 0, 0, 0, 0
         self.error, self.progress, self.milestone, self.shift = INFINITY, INFINITY, INFINITY, 0
+        self.least_dual, self.largest_y = T[3], 0
         for i in range(n):
             self.u[i] = space.lower[i] if self.fixed(i) else 0
             if not self.fixed(i):
@@ -199,8 +200,8 @@ cdef class InteriorPoint:
     cdef void note_progress(self, double error) noexcept nogil:
         cdef int k
         if self.iterations == 0:
-            self.first_barrier = self.barrier
-        self.regularization = min(1, self.barrier / self.first_barrier) if self.pairs else 0
+            self.first_barrier, self.regularization = self.barrier, 1
+        self.regularization = min(self.regularization, self.barrier / self.first_barrier) if self.pairs else 0
         if self.barrier <= MILESTONE * self.milestone:
             for k in range(self.pairs):
                 self.old_ratio[k] = self.new_ratio[k] if self.iterations else self.z[k] / self.s[k]
@@ -209,6 +210,11 @@ cdef class InteriorPoint:
         self.idle += 1
         if error < 0.9 * self.progress or self.shift:
             self.progress, self.idle = error, 0
+        if self.idle > 2:
+            self.least_dual = max(1e-16, T[14] * self.least_dual)
+            self.regularization *= T[14]
+        if norm(self.m, &self.y[0]) > 1.5 * self.largest_y and self.largest_y < 1e12:
+            self.largest_y, self.idle, self.progress = norm(self.m, &self.y[0]), min(self.idle, 3), error
         if error <= self.error or self.shift:
             self.error = error
             self.publish(self.space)
@@ -279,7 +285,7 @@ cdef class InteriorPoint:
             elif not self.fixed(j):
                 dual = max(dual, fabs(self.stationarity[j]) / space.unit[j])
                 worst += self.u[j] * self.stationarity[j]
-        self.dual_residual = dual
+        self.dual_residual, self.imbalance = dual, fabs(worst) / max(1, self.pairs)
         gap = max(gap, fabs(gap + worst)) / max(objective, self.gap_floor * space.cost)
         if T[13]:
             with gil:
@@ -289,7 +295,7 @@ cdef class InteriorPoint:
     cdef int factor(self, Workspace space) except -1 nogil:
         """Factor the Newton matrix, shifted until it has the inertia of a minimum. The objective is not shifted."""
         cdef int i, j, k, n = self.n
-        cdef double primal = max(T[2], T[0] * self.regularization), dual = max(T[3], T[1] * self.regularization)
+        cdef double primal = max(T[2], T[0] * self.regularization), dual = max(self.least_dual, T[1] * self.regularization)
         self.curvature[:self.variables] = 0
         for k in range(self.pairs):
             self.curvature[self.owner[k]] += self.z[k] / self.s[k]
@@ -359,6 +365,7 @@ cdef class InteriorPoint:
             for k in range(self.pairs):
                 reached += (self.s[k] + primal * self.ds[k]) * (self.z[k] + dual * self.dz[k])
             goal = self.barrier * clip((reached / (self.pairs * self.barrier)) ** 3, 1e-6, 1)
+            goal = max(goal, min(self.barrier, T[5] * self.imbalance))
             weight = 1 if min(primal, dual) > 0.1 else min(primal, dual)
             for k in range(self.pairs):
                 self.aim[k] = goal - weight * self.ds[k] * self.dz[k]

@@ -21,6 +21,7 @@ from sequad.qp.solver import QPSolver
 from sequad.result import SUCCESSES, Outcome
 
 ESCAPES = 10  # saddles left in one solve
+CLEARLY_INFEASIBLE = 2e-6  # a smaller violation may be only slow convergence
 TROUBLES = {Outcome.stalled: "stalled", Outcome.infeasible: "locally infeasible"}
 
 
@@ -38,7 +39,7 @@ class Auto(Method):
 
     def _set_out(self, route: Route) -> None:
         model = self._model(route)
-        self.descent = Descent(self, model, route.long_steps)
+        self.descent = Descent(self, model, route)
         self.watch = Watch(WINDOW if model.exact else 2 * WINDOW + min(self.evaluator.n, DENSE_LIMIT))
 
     def _model(self, route: Route) -> HessianModel:
@@ -137,7 +138,7 @@ class Auto(Method):
                 self._jump(point, np.zeros(evaluator.m), note, route)
                 return
         minimal = self.least_violation <= 2 * best.infeasibility or trouble.outcome is Outcome.infeasible
-        infeasible = minimal and not self.termination.nearly_feasible(best)
+        infeasible = minimal and best.infeasibility > CLEARLY_INFEASIBLE and not self.termination.feasible(best)
         raise Stop(Outcome.infeasible if infeasible else Outcome.stalled)
 
     def ended(self, stop: Stop) -> Stop:
