@@ -115,7 +115,7 @@ def _filled_like(value: float, a: Any, dtype: Any = None, *, shape: Any = None) 
 
 
 RULES.update({np.zeros: partial(_filled, 0.0), np.empty: partial(_filled, 0.0), np.ones: partial(_filled, 1.0)})
-RULES.update(dict.fromkeys((np.zeros_like, np.empty_like), partial(_filled_like, 0.0)))
+RULES[np.zeros_like] = RULES[np.empty_like] = partial(_filled_like, 0.0)
 RULES[np.ones_like] = partial(_filled_like, 1.0)
 
 
