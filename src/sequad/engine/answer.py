@@ -34,12 +34,18 @@ class Answer(NamedTuple):
 
 
 def answer_of(
-    evaluator: Evaluator, termination: Termination, state: State | None, x0: Vector, stop: Stop, history: list[Record]
+    evaluator: Evaluator,
+    termination: Termination,
+    state: State | None,
+    x0: Vector,
+    stop: Stop,
+    history: list[Record],
+    latest: bool = False,
 ) -> Answer:
     """The solution, else the best feasible point seen, else the least infeasible."""
     gateway, problem = evaluator.gateway, evaluator.problem
     counts = {
-        "nit": 0 if state is None else state.iteration,
+        "nit": max(len(history) - 1, 0) if state is None else state.iteration,
         "nfev": gateway.nfev,
         "njev": gateway.njev,
         "nhev": gateway.nhev,
@@ -47,7 +53,7 @@ def answer_of(
         "seconds": gateway.budget.elapsed(),
         "function_seconds": gateway.seconds,
     }
-    final = stop.outcome in SUCCESSES or stop.outcome is Outcome.unbounded
+    final = latest or stop.outcome in SUCCESSES or stop.outcome is Outcome.unbounded
     point = state.point if state is not None and final else evaluator.best
     sense = -1.0 if problem.maximize else 1.0
     y = np.zeros(problem.m) if state is None else state.y

@@ -53,7 +53,7 @@ class SeededBFGS(BFGS):
         self.seeded = evaluator.n > (DIFFERENCED_VARIABLES if evaluator.gateway.differenced else DENSE_LIMIT)
 
     def program(self, point: Point, y: Vector, lower: Vector, upper: Vector, weight: float = 1.0) -> QuadraticProgram:
-        if not self.seeded:
+        if self.fresh and not self.seeded:
             evaluator, self.seeded = self.evaluator, True
             matrix = evaluator.hessian(point, np.zeros(y.size), differences=not evaluator.gateway.has_hessian)
             if matrix is not None and matrix.values.any():

@@ -2,15 +2,22 @@
 
 import importlib
 from collections.abc import Callable
+from functools import cache
+from typing import Any
 
 from sequad.engine.answer import Answer, answer_of
+from sequad.engine.checkpoint import Checkpoint
+from sequad.engine.deadline import seek_feasibility, time_is_short
 from sequad.engine.method import Method
 from sequad.engine.start import first_state
+from sequad.engine.state import State
 from sequad.engine.termination import Termination
+from sequad.engine.warm import Warm, memory_of, origin_of, recall, warm_of, warm_state
 from sequad.errors import Stop
 from sequad.evaluation.budget import Budget
 from sequad.evaluation.evaluator import Evaluator
 from sequad.evaluation.gateway import Gateway
+from sequad.evaluation.point import Point
 from sequad.options import Options
 from sequad.problem import Problem, Vector
 from sequad.qp.active_set_solver import ActiveSetSolver
@@ -18,8 +25,10 @@ from sequad.qp.solver import QPSolver
 from sequad.result import SUCCESSES, Outcome, Record
 
 RECORDED_VARIABLES = 50  # up to here each record keeps its point
+FAILURES = frozenset({Outcome.infeasible, Outcome.stalled})  # the verdicts that a warm start may be to blame for
 
 
+@cache
 def method_class(name: str) -> type[Method]:
     """Each method is the class of its name in the module of its name."""
     return getattr(importlib.import_module(f"sequad.engine.methods.{name}"), name.capitalize())
@@ -28,23 +37,50 @@ def method_class(name: str) -> type[Method]:
 class Run:
     """One solve, an iteration at a time. ``observers`` are called with each record and may raise StopIteration."""
 
+    saved = ("origin",)
+
     def __init__(self, problem: Problem, options: Options, x0: Vector) -> None:
-        self.problem, self.options, self.x0 = problem, options, x0
+        self._pose(problem, options, x0)
+        self.warm_up(None if options.warm_start is None else warm_of(problem, options.warm_start))
         self.budget = Budget(options.time_limit)
         self.evaluator = Evaluator(Gateway(problem, options, self.budget), options)
         dense = options.qp_solver == "active-set"
         self.qp = ActiveSetSolver(problem.n, problem.m, self.budget.check) if dense else QPSolver(self.budget.check)
         self.termination = Termination(self.evaluator, self.qp, options)
         self.observers: list[Callable[[Record], object]] = []
+
+    def _pose(self, problem: Problem, options: Options, x0: Vector, scaled: bool = False) -> None:
+        self.problem, self.options, self.x0, self._scaled = problem, options, x0, scaled
+        self.checkpoint = None if options.checkpoint is None else Checkpoint(options.checkpoint)
         self.history: list[Record] = []
         self.method: Method | None = None
         self.stop: Stop | None = None
+        self._sought: Point | None = None  # where the last search for a feasible point gave up
+
+    def warm_up(self, warm: Warm | None) -> None:
+        self.warm, self.origin = warm, self.x0 if warm is None else origin_of(warm, self.x0)
+
+    def renew(self, problem: Problem, options: Options, x0: Vector, warm: Warm | None) -> None:
+        """Turn to the problem with other parameters, bounds or limits. Patterns, analyses and scales are kept."""
+        proven = self.method is not None and (self.stop is None or self.stop.outcome not in FAILURES)
+        self._pose(problem, options, x0, proven)
+        self.warm_up(warm)
+        self.budget.restart(options.time_limit)
+        self.evaluator.rebind(problem, options)
 
     def solve(self) -> Answer:
         with self.budget:
             while self.step():
                 pass
         return self.answer()
+
+    def take_one(self) -> Answer:
+        """Take one iteration, after the start if that is still to come."""
+        with self.budget:
+            if self.method is None:
+                self.step()
+            self.step()
+        return self.answer(latest=self.stop is None)._replace(history=list(self.history))
 
     def step(self) -> bool:
         """Evaluate the start or take one iteration; false once the solve has ended."""
@@ -56,19 +92,65 @@ class Run:
         return self.stop is None
 
     def _advance(self) -> None:
-        method = self.method
-        if method is None:
-            state = first_state(self.evaluator, self.x0, self.options.seed)
-            recipe = method_class(self.options.algorithm)
-            method = self.method = recipe(self.evaluator, self.termination, self.qp, self.options, state)
-        elif method.state.iteration >= self.options.maxiter:
+        if self.method is not None:
+            self._iterate(self.method)
+        elif self.checkpoint is None or not self.checkpoint.resume(self):
+            self._record(self.start())
+        assert self.method is not None
+        self.method.conclude()
+
+    def _iterate(self, method: Method) -> None:
+        state, evaluator = method.state, self.evaluator
+        if state.iteration >= self.options.maxiter:
             raise Stop(Outcome.iteration_limit)
-        else:
-            self.budget.check()
+        self.budget.check()
+        timed = self.options.time_limit is not None and evaluator.best is not self._sought
+        if timed and time_is_short(evaluator, self.history):
+            seek_feasibility(evaluator, self.qp, state.active)
+            self._sought = evaluator.best
+        try:
             method.iterate()
-            method.state.iteration += 1
+            state.iteration += 1
+        except Stop as stop:
+            if not (state.warm and stop.outcome in FAILURES and self._checked(stop).outcome in FAILURES):
+                raise
+            method = self._start_cold(state.iteration + 1)
         self._record(method)
-        method.conclude()
+
+    def start(self, iteration: int = 0, best: tuple[Vector, float, Vector] | None = None) -> Method:
+        """Begin from the warm start if it serves, else from x0. ``best`` is x, f and c of a point seen earlier."""
+        evaluator, warm = self.evaluator, self.warm
+        try:
+            state = None if warm is None else warm_state(evaluator, warm, self.origin, self._scaled)
+            if state is None:
+                evaluator.best, self.origin = None, self.x0
+                evaluator.gateway.unlearn()
+                state = first_state(evaluator, self.x0, self.options.seed)
+        finally:
+            if best is not None:
+                evaluator.consider(*best)
+        state.iteration = iteration
+        method = self.method = self.new_method(state)
+        if warm is not None and state.warm:
+            recall(evaluator, method.curvature(), warm.memory)
+        return method
+
+    def _start_cold(self, iteration: int) -> Method:
+        """A warm start may cost time, but no failure is reported until a cold one has failed too."""
+        best = self.evaluator.best
+        assert best is not None
+        self.warm = self.method = None  # its point is in units that are about to change
+        method = self.start(iteration, (self.evaluator.unscaled(best.x), best.f, best.c))
+        method.state.phase, method.state.note = "recovery", "the warm start led nowhere: trying a cold one"
+        return method
+
+    def new_method(self, state: State) -> Method:
+        return method_class(self.options.algorithm)(self.evaluator, self.termination, self.qp, self.options, state)
+
+    def memory(self) -> dict[str, Any]:
+        """What a later solve can start from."""
+        method = self.method
+        return {} if method is None else memory_of(self.evaluator, method.state, method.curvature(), self.origin)
 
     def _record(self, method: Method) -> None:
         state, evaluator = method.state, self.evaluator
@@ -88,6 +170,8 @@ class Run:
             x,
         )
         self.history.append(record if keep else record._replace(x=None))
+        if self.checkpoint is not None:
+            self.checkpoint.save(self)
         try:
             for observer in self.observers:
                 observer(record)
@@ -112,11 +196,11 @@ class Run:
         doubt = self.evaluator.suspect_derivatives(state.point)
         return Stop(Outcome.stalled, f"{stop.detail} {doubt}".strip())
 
-    def answer(self, stop: Stop | None = None) -> Answer:
-        """The result so far."""
+    def answer(self, stop: Stop | None = None, latest: bool = False) -> Answer:
+        """The result so far; with ``latest`` it is at the iterate, whether or not that is the best point."""
         stop = stop or self.stop or Stop(Outcome.iteration_limit)
         state = None if self.method is None else self.method.state
-        answer = answer_of(self.evaluator, self.termination, state, self.x0, stop, self.history)
+        answer = answer_of(self.evaluator, self.termination, state, self.x0, stop, self.history, latest)
         if self.method is not None:
-            answer.counts.update(self.method.facts(stop.outcome))
+            answer.counts.update(self.method.facts(stop.outcome), memory=self.memory())
         return answer

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 
+from sequad.engine.hessian import HessianModel
 from sequad.engine.state import State
 from sequad.engine.termination import Termination
 from sequad.errors import Stop
@@ -39,6 +40,10 @@ class Method(ABC):
     def ended(self, stop: Stop) -> Stop:
         """The last word on how the solve has ended; the state may be put back to an earlier solution."""
         return stop
+
+    def curvature(self) -> HessianModel | None:
+        """The Hessian's model, which a warm start carries from one solve to the next."""
+        return getattr(self, "model", None)
 
     def facts(self, outcome: Outcome) -> dict[str, str]:
         """The fields of the result that only this method has."""

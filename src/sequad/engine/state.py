@@ -13,6 +13,7 @@ class State:
     y: Vector
     active: ActiveSet
     iteration: int = 0
+    warm: bool = False  # the method began from an earlier result
     # The rest describes the last iteration, for its record.
     phase: str = "start"
     note: str = ""

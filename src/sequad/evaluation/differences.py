@@ -35,7 +35,11 @@ class Differences:
 
     def __init__(self, stencils: Stencils, rows: int, central: bool, least_step: LeastStep | None = None) -> None:
         self.stencils, self.always_central, self.least_step = stencils, central, least_step
-        n, entries = stencils.n, stencils.row.size
+        self.rows = rows
+        self.unlearn()
+
+    def unlearn(self) -> None:
+        n, rows, entries = self.stencils.n, self.rows, self.stencils.row.size
         self.stage = self.UNSEEN
         self.typical = np.ones(n)  # the size of a variable that is near zero
         self.ratio = np.ones(n)  # of the step to the variable's size

@@ -8,13 +8,15 @@ from sequad.evaluation.gateway import Gateway
 from sequad.evaluation.point import Point
 from sequad.linalg.matrix import Matrix, largest
 from sequad.options import Options
-from sequad.problem import Vector, as_vector
+from sequad.problem import Problem, Vector, as_vector
 
 
 class Evaluator:
     """Variables are held divided by ``units``. Rows and objective keep the user's units, so multipliers do too:
     their scales act through ``limits.weight`` and ``objective_unit``.
     """
+
+    saved = ("units", "objective_unit", "gradient_floor", "best")
 
     def __init__(self, gateway: Gateway, options: Options) -> None:
         self.gateway, self.problem = gateway, gateway.problem
@@ -29,9 +31,16 @@ class Evaluator:
         self.gradient_floor = 0.0  # the largest slope that the objective has shown, up to one
         self.best: Point | None = None
 
+    def rebind(self, problem: Problem, options: Options) -> None:
+        """Go on with a problem of the same structure, of which no point has been seen."""
+        self.gateway.rebind(problem)
+        self.gateway.allow(options.max_evaluations)
+        self.problem, self.gradient_floor, self.best = problem, 0.0, None
+
     def begin(self, x: Vector) -> Point | None:
         """Evaluate and differentiate at the start, given in the user's units, and choose the scales there."""
         self.set_scales(None, np.ones(self.m))
+        self.gateway.x_scale = self._given_units
         point = self.values(x)
         if point is None or (found := self.gateway.derivatives(x, point.f, point.c)) is None:
             return None
@@ -82,6 +91,12 @@ class Evaluator:
         if best is None or self.better(point, best):
             self.best = point
         return point
+
+    def consider(self, x: Vector, f: float, c: Vector) -> None:
+        """Let a point that was evaluated earlier, given in the user's units, compete for the best."""
+        point = Point(x / self.limits.unit, f, c, *self.limits.violations(c))
+        if self.best is None or not self.better(self.best, point):
+            self.best = point
 
     def better(self, point: Point, other: Point) -> bool:
         """The one rule of rank: feasible points by their objective, then the others by their violation."""

@@ -147,9 +147,12 @@ class Meter:
 
     def __init__(self, options: Options, budget: Budget) -> None:
         self.budget = budget
-        self.limit = math.inf if options.max_evaluations is None else options.max_evaluations
+        self.allow(options.max_evaluations)
         self._map = None if is_serial(options.workers) else ordered_map(options.workers)
         self.zero()
+
+    def allow(self, evaluations: int | None) -> None:
+        self.limit = math.inf if evaluations is None else evaluations
 
     def zero(self) -> None:
         self.nfev = self.njev = self.nhev = self.ncev = 0

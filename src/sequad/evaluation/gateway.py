@@ -304,6 +304,10 @@ class Gateway(Meter):
         entries = "; ".join(describe(entry, self.problem) for entry in wrong[:NAMED])
         return f"The supplied derivatives disagree with differences: {entries}{more}. See sequad.check_derivatives."
 
+    def forget(self) -> None:
+        """Empty the caches, which a snapshot does not hold."""
+        self._values, self._derivatives, self._samples, self._last_hessian = {}, {}, {}, None
+
     def snapshot(self) -> dict[str, Any]:
         """Numbers and arrays from which `restore` goes on to the same bits."""
         saved = {name: getattr(self, name) for name in COUNTERS} | self._first.snapshot()
@@ -327,6 +331,12 @@ class Gateway(Meter):
     def learnt(self) -> dict[str, Any]:
         """The sizes, steps and noise that differences have found, for a warm start."""
         return self._differences.snapshot() if self._differences else {}
+
+    def unlearn(self) -> None:
+        """Have differences find their steps afresh."""
+        if self._differences and self._differences.stage != self._differences.UNSEEN:
+            self._differences.unlearn()
+            self._derivatives.clear()
 
     def adopt(self, learnt: Mapping[str, Any]) -> None:
         """Start from what an earlier solve has `learnt`, if it was of the same shape."""

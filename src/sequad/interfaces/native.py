@@ -1,10 +1,12 @@
 """`solve`, and the one path by which every entry point reaches the engine."""
 
 import contextlib
+from collections.abc import Callable
 from typing import Any
 
 from numpy.typing import ArrayLike
 
+from sequad.engine.answer import Answer
 from sequad.engine.driver import Run
 from sequad.errors import Stop
 from sequad.interfaces.result import Result, result_of
@@ -42,15 +44,24 @@ def solve(problem: Problem, x0: ArrayLike | None = None, **options: Any) -> Resu
 
 
 def run(problem: Problem, options: Options, x0: ArrayLike | None = None) -> Result:
+    require_problem(problem)
+    engine = new_run(problem, options, problem.x0 if x0 is None else as_point("x0", x0, problem.n))
+    return finish(engine, problem, engine.solve)
+
+
+def require_problem(problem: object) -> None:
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a sequad.Problem, not {type(problem).__name__}")
-    engine = new_run(problem, options, problem.x0 if x0 is None else as_point("x0", x0, problem.n))
-    if options.verbose >= 2:
-        engine.observers.append(print_record)
+
+
+def finish(engine: Run, problem: Problem, work: Callable[[], Answer]) -> Result:
+    """Do the engine's work under the eyes of the log and the callback."""
+    options = engine.options
+    engine.observers = [print_record] if options.verbose >= 2 else []
     if options.callback is not None:
         engine.observers.append(options.callback)
     try:
-        result = result_of(problem, engine.solve())
+        result = result_of(problem, work())
     except (Exception, KeyboardInterrupt) as error:
         _attach_best(error, engine)
         raise

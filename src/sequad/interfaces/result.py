@@ -88,6 +88,12 @@ class Result(OptimizeResult):
         sheet = self._sheet()
         Path(path).write_bytes(page_of(sheet, self.diagnosis, pictures_of(sheet, self._sampler())).encode())
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result to a file that `load_result` reads. An old file is replaced whole or not at all."""
+        from sequad.interfaces.saved import save_result  # which imports this module
+
+        save_result(self, self._statement(), path)
+
     def __repr__(self) -> str:
         return summary_of(*self._at_hand())
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from sequad.engine.answer import Answer
 from sequad.engine.driver import Run
+from sequad.engine.warm import Warm
 from sequad.evaluation.objective import Objective
 from sequad.expressions.trace import Trace
 from sequad.options import Options
@@ -23,7 +24,12 @@ class TracedRun(Run):
             gateway.nfev += self.trace.objective_calls + checks
             gateway.ncev += self.trace.constraint_calls + checks * bool(problem.m)
 
+    def renew(self, problem: Problem, options: Options, x0: Vector, warm: Warm | None) -> None:
+        super().renew(problem, options, x0, warm)
+        if self.trace.problem is not self.trace.original:
+            self.evaluator.gateway.nfev, self.evaluator.gateway.ncev = 1, bool(problem.m)
+
     def solve(self) -> Answer:
         answer = super().solve()
-        self.trace.check(answer.x)
+        self.trace.check(answer.x, self.problem)
         return answer

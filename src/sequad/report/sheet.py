@@ -17,7 +17,7 @@ LONGEST_NAME = 60
 
 
 class Statement(NamedTuple):
-    """The plain data of a problem, with its Jacobian at the result's point. A loaded result has only the defaults."""
+    """The plain data of a problem, with its Jacobian at the result's point."""
 
     name: str = ""
     x0: Vector | None = None

@@ -51,6 +51,9 @@ class Auto(Method):
             return quasi_newton(evaluator)
         return Exact(evaluator, differences=True) if evaluator.n <= DENSE_LIMIT else model
 
+    def curvature(self) -> HessianModel:
+        return self.descent.model
+
     def conclude(self) -> None:
         outcome = self.termination.verdict(self.state.point, self.state.y)
         if outcome is Outcome.unbounded:
@@ -99,7 +102,7 @@ class Auto(Method):
             return None
         if model.exact:
             return leave_saddle(self.evaluator, self.qp, model, state.point, state.y)
-        if state.iteration == 0 and self.options.warm_start is None:  # no step has shown the curvature
+        if state.iteration == 0 and not state.warm:  # no step has shown the curvature
             return nudged(self.evaluator, self.qp, state.point, 1e-2, (self.options.seed, 0))
         return None
 

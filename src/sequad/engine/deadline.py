@@ -1,0 +1,69 @@
+"""The search for a feasible point when time is running out and none is known."""
+
+import numpy as np
+
+from sequad.engine.line_search import backtrack
+from sequad.evaluation.evaluator import Evaluator
+from sequad.evaluation.point import Point
+from sequad.linalg.matrix import Matrix, diagonal_pattern
+from sequad.problem import Vector
+from sequad.qp.program import ActiveSet, QuadraticProgram
+from sequad.qp.solver import QPSolver
+from sequad.result import Record
+
+EARLY, LATE = 0.25, 0.5  # shares of the time: before the first nothing is short, after the second everything is
+NEEDED = 8  # iterations that Newton's method on the constraints may need
+QUICK = 0.03  # an iteration that leaves this share of the violation is as good as one of the search's
+CHORD = 0.1  # a step that leaves this share of the violation shows that its Jacobian will serve again
+STEPS = 100
+SLOW, PATIENCE = 0.99, 3  # so many steps that each leave this share of the violation end the search
+REACH = 10.0  # the longest step, relative to the variables
+ELASTIC_WEIGHT = 1e6  # the cost of a row's violation, against 1/2 for a step of relative length one
+
+
+def time_is_short(evaluator: Evaluator, history: list[Record]) -> bool:
+    """Whether to leave the objective: no feasible point is known, and the method is not about to find one."""
+    budget, best = evaluator.gateway.budget, evaluator.best
+    if best is None or best.infeasibility <= evaluator.feasibility_tol:
+        return False
+    if len(history) > 1 and history[-1].violation <= QUICK * history[-2].violation:
+        return False
+    spent = budget.elapsed() / max(budget.deadline - budget.started, 1e-300)
+    return spent > LATE or (spent > EARLY and 1 - spent < NEEDED * spent / len(history))
+
+
+def seek_feasibility(evaluator: Evaluator, qp: QPSolver, active: ActiveSet) -> bool:
+    """Take shortest steps onto the linearised constraints, from the best point. The evaluator keeps what they find."""
+    point = evaluator.best
+    if point is None or not (point.differentiated or evaluator.differentiate(point)):
+        return False
+    pattern, jacobian, slow = diagonal_pattern(evaluator.n), point.jacobian, 0
+    for _ in range(STEPS):
+        metric = Matrix(pattern, np.maximum(1, np.abs(point.x)) ** -2.0)
+        bounds = evaluator.limits.room(point.x, point.c, REACH)
+        qp.load(QuadraticProgram(metric, np.zeros(evaluator.n), jacobian, *bounds, convex=True))
+        solution = qp.guess(active, np.zeros(evaluator.m)) or qp.interior(
+            length=1.0, penalty=ELASTIC_WEIGHT * evaluator.limits.weight
+        )
+        trial, active = _less_violated(evaluator, point, solution.step), solution.active
+        if trial.infeasibility <= evaluator.feasibility_tol:
+            return True
+        slow = slow + 1 if trial.violation > SLOW * point.violation else 0
+        if slow == PATIENCE or (trial is point and point.differentiated):
+            return False
+        # Differences cost n evaluations, and a chord step one.
+        if not (evaluator.gateway.differenced and trial.violation <= CHORD * point.violation):
+            if not (trial.differentiated or evaluator.differentiate(trial)):
+                return False
+            jacobian = trial.jacobian
+        point = trial
+    return False
+
+
+def _less_violated(evaluator: Evaluator, point: Point, step: Vector) -> Point:
+    """A point along the step with less violation, else the point itself."""
+    whole = evaluator.values(evaluator.limits.advance(point.x, step, 1.0))
+    if whole is not None and whole.violation < point.violation:
+        return whole
+    shorter = backtrack(evaluator, point, step, lambda trial, _: trial.violation < point.violation, first=0.5, trials=8)
+    return shorter.point or point

@@ -1,0 +1,159 @@
+"""The derivatives of a solution by the parameters, from the KKT system of its active set (Fiacco, 1976)."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sequad.evaluation._box import Box
+from sequad.evaluation._measures import relative_size
+from sequad.evaluation.evaluator import Evaluator
+from sequad.evaluation.gateway import Gateway
+from sequad.evaluation.point import Point
+from sequad.evaluation.second_order import HessianStencil
+from sequad.linalg.matrix import Matrix, Pattern, all_finite, largest
+from sequad.problem import Problem, Vector
+from sequad.qp.program import QuadraticProgram
+from sequad.qp.solver import QPSolver
+
+REACHED = 1e-6  # relative distance within which a bound counts as reached
+FIRM = 1e-6  # the multiplier, relative to the gradient, below which a bound may not be active at all
+SOLVABLE = 1e-6  # the relative residual that shows a system to be singular
+HUGE = 1e9  # as does an answer this much larger than its question
+SETTLED = 1e-4  # a longer Newton step from a solution shows that the curvature vanishes there
+STEP = 6e-6  # of central differences of exact derivatives: the cube root of the rounding error
+NESTED_STEP = 3e-4  # likewise, of derivatives that are differences themselves
+FAINT = 1e-3  # a parameter near zero whose relative effect is below this has no size of its own
+GROWTH = 100.0
+
+
+class Derivatives(NamedTuple):
+    """As a minimisation and in the user's units. The parameter's axes come last."""
+
+    x: dict[str, Vector]
+    y: dict[str, Vector]
+    f: dict[str, Vector]
+    doubts: list[str]
+
+
+def derivatives_of(evaluator: Evaluator, qp: QPSolver, point: Point, y: Vector, names: Sequence[str]) -> Derivatives:
+    """Leaves the gateway bound to a problem with shifted parameters."""
+    problem, n = evaluator.problem, evaluator.n
+    found = Derivatives({}, {}, {}, [])
+    solvable = _factor(evaluator, qp, point, y, found.doubts)
+    for name in names:
+        shape = np.shape(problem.parameters[name])
+        table = np.full((1 + n + evaluator.m, *shape), np.nan)
+        for index in np.ndindex(shape):
+            slope, column = _by_parameter(evaluator, point, y, name, index), table[(slice(None), *index)]
+            column[0] = slope[0]
+            if solvable and all_finite(slope):
+                column[1:] = qp.space.solve(-slope[1:])[0]
+                column[1 : n + 1] *= evaluator.limits.unit
+        if np.isnan(table[0]).any():
+            found.doubts.append(f"the functions cannot be evaluated on both sides of parameter {name!r}")
+        found.f[name], found.x[name], found.y[name] = table[0], table[1 : n + 1], -table[n + 1 :]
+    return found
+
+
+def _steepness(evaluator: Evaluator, point: Point) -> float:
+    return max(largest(point.gradient), evaluator.gradient_floor) or 1.0
+
+
+def _factor(evaluator: Evaluator, qp: QPSolver, point: Point, y: Vector, doubts: list[str]) -> bool:
+    """Factor the KKT matrix of the firmly active bounds, and note which of the theorem's conditions fail."""
+    n, (lower, upper) = evaluator.n, evaluator.limits.room(point.x, point.c)
+    rows, residual = point.jacobian.row_sizes(), point.lagrangian_gradient(y)
+    near = REACHED * np.maximum(np.abs(np.concatenate((point.x, point.c))), np.append(np.ones(n), np.minimum(rows, 1)))
+    reached = (lower >= -near) | (upper <= near)
+    firm = np.abs(np.concatenate((residual, y * rows))) > FIRM * _steepness(evaluator, point)
+    held = (lower == upper) | (reached & firm)
+    if (weak := np.flatnonzero(reached & ~held)).size:
+        more = f" (like {weak.size - 1} more)" if weak.size > 1 else ""
+        name = _name(evaluator.problem, int(weak[0]))
+        doubts.append(f"{name} is at a bound with a zero multiplier{more}, so the solution has a kink here")
+    hessian = _hessian(evaluator, point, y)
+    if hessian is None:
+        doubts.append(f"second derivatives fail here: {evaluator.gateway.last_failure}")
+        return False
+    qp.load(QuadraticProgram(hessian, point.gradient, point.jacobian, lower, upper))
+    minimum = qp.space.factor(held.astype(np.int8))
+    trial = np.random.default_rng(0).uniform(0.5, 1.5, held.size)
+    if minimum and not _answers(qp, np.append(np.zeros(n), trial[n:] * np.where(rows > 0, rows, 1))):
+        doubts.append("the active constraints are linearly dependent, so the multipliers are not unique")
+    elif not (
+        minimum
+        and _answers(qp, np.append(trial[:n] * _steepness(evaluator, point), np.zeros(y.size)))
+        and relative_size(qp.space.solve(np.append(residual, np.zeros(y.size)))[0][:n], point.x) < SETTLED
+    ):
+        doubts.append("the curvature along the active constraints is not positive, so the solution is not isolated")
+    return minimum
+
+
+def _answers(qp: QPSolver, vector: Vector) -> bool:
+    solution, error = qp.space.solve(vector)
+    return error < SOLVABLE and largest(solution[: qp.space.n]) < HUGE
+
+
+def _name(problem: Problem, index: int) -> str:
+    kind, names = (
+        ("variable", problem.variable_names) if index < problem.n else ("constraint", problem.constraint_names)
+    )
+    index -= problem.n * (index >= problem.n)
+    return f"{kind} {names[index]!r}" if names else f"{kind} {index}"
+
+
+def _hessian(evaluator: Evaluator, point: Point, y: Vector) -> Matrix | None:
+    gateway, problem = evaluator.gateway, evaluator.problem
+    if gateway.has_hessian or not gateway.differenced:
+        return evaluator.hessian(point, y, differences=not gateway.has_hessian)
+    # One-sided differences of differences have three digits. The mean of both sides has seven.
+    x, units = evaluator.unscaled(point.x), evaluator.limits.unit
+    stencil, centre = HessianStencil(Pattern.full(x.size, x.size, symmetric=True)), _conditions(gateway, x, y)
+
+    def change(moved: Vector) -> Vector | None:
+        difference = (_conditions(gateway, moved, y) - centre)[1 : x.size + 1]
+        return difference if all_finite(difference) else None
+
+    step = NESTED_STEP * np.maximum(np.abs(x), gateway.learnt()["typical"])
+    ahead, behind = (stencil.measure(change, x, side * step, Box(problem.lb, problem.ub)) for side in (1, -1))
+    return ahead and behind and Matrix(stencil.pattern, (ahead.values + behind.values) / 2).scaled(units, units)
+
+
+def _conditions(gateway: Gateway, x: Vector, y: Vector) -> Vector:
+    """The Lagrangian, its gradient and the constraints, end to end; NaN where the functions fail."""
+    values = gateway.values(x)
+    if values is None or (slopes := gateway.derivatives(x, *values)) is None:
+        return np.full(1 + x.size + y.size, np.nan)
+    return np.concatenate(([values[0] - y @ values[1]], slopes[0] - slopes[1].transposed_dot(y), values[1]))
+
+
+def _by_parameter(evaluator: Evaluator, point: Point, y: Vector, name: str, index: tuple[int, ...]) -> Vector:
+    """The derivative of `_conditions` by one number among the parameters, with the gradient in scaled variables."""
+    gateway, problem, n = evaluator.gateway, evaluator.problem, evaluator.n
+    value, x = np.asarray(problem.parameters[name])[index], evaluator.unscaled(point.x)
+    if not np.isfinite(value):
+        return np.zeros(1 + n + y.size)
+    size, ratio = abs(value) or 1.0, NESTED_STEP if gateway.differenced else STEP
+    while True:
+        sides, ends = [], (value + ratio * size, value - ratio * size)
+        for end in ends:
+            gateway.rebind(_with_entry(problem, name, index, end))
+            sides.append(_conditions(gateway, x, y))
+        slope = (sides[0] - sides[1]) / (ends[0] - ends[1])
+        slope[1 : n + 1] *= evaluator.limits.unit
+        effect = max(
+            largest(slope[1 : n + 1]) / _steepness(evaluator, point), largest(slope[n + 1 :] / evaluator.limits.size)
+        )
+        if size >= 1 or not effect * size < FAINT:
+            return slope
+        size = min(1.0, GROWTH * size)
+
+
+def _with_entry(problem: Problem, name: str, index: tuple[int, ...], value: float) -> Problem:
+    moved, array = copy.copy(problem), np.array(problem.parameters[name])
+    array[index] = value
+    changed: Any = array if index else array.item()
+    moved.parameters = problem.parameters | {name: changed}
+    return moved

@@ -1,0 +1,130 @@
+"""Starting from an earlier result, and what a result remembers for that."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sequad.engine.hessian import BFGS, HessianModel, LimitedBFGS, QuasiNewton
+from sequad.engine.start import bounds_reached
+from sequad.engine.state import State
+from sequad.evaluation import scaling
+from sequad.evaluation.evaluator import Evaluator
+from sequad.evaluation.point import Point
+from sequad.linalg.matrix import largest
+from sequad.problem import Problem, Vector, as_numbers, as_point
+from sequad.qp.program import ActiveSet
+
+Memory = Mapping[str, Any]  # in the user's units. Results are stored with it, so any entry may be missing.
+
+SHRUNK = 0.1  # a slope or a row that has fallen to this share of what is remembered is measured again
+NOISY = 1e-12  # noise above this share of a row's terms is no rounding, and may not be the same in the next problem
+NEGLIGIBLE = 1e-9  # share of the largest multiplier below which a row is taken to be inactive
+
+
+class Warm(NamedTuple):
+    x: Vector
+    y: Vector  # of the minimisation
+    memory: Memory
+
+
+def warm_of(problem: Problem, result: Mapping[str, Any]) -> Warm:
+    """The start that a result holds, or a mapping with its ``x`` and perhaps its ``y``."""
+    x = _part(result, "x", problem.n, "variables")
+    y = np.zeros(problem.m) if result.get("y") is None else _part(result, "y", problem.m, "constraints")
+    return Warm(x, -y if problem.maximize else y, result.get("memory") or {})
+
+
+def _part(result: Mapping[str, Any], name: str, size: int, things: str) -> Vector:
+    label = f"warm_start's {name}"
+    if (found := as_numbers(label, result[name]).size) != size:
+        raise ValueError(f"{label} has length {found}, and this problem has {size} {things}")
+    return as_point(label, result[name], size)
+
+
+def memory_of(evaluator: Evaluator, state: State, model: HessianModel | None, origin: Vector) -> dict[str, Any]:
+    """What the next solve can use beside the point and the multipliers. ``origin`` is the last cold start."""
+    units = evaluator.limits.unit
+    memory = {
+        "iterate": state.point.x * units,
+        "active": state.active.copy(),
+        "origin": origin.copy(),
+        "slope": evaluator.gradient_floor,
+    }
+    if isinstance(model, BFGS) and not model.fresh:
+        memory["matrix"] = model.matrix / (units[:, None] * units)
+    elif isinstance(model, LimitedBFGS) and not model.fresh:
+        gained = model.vectors[::2]
+        memory["steps"] = model.steps * units
+        memory["changes"] = gained * np.sum(gained * model.steps, axis=1, keepdims=True) / units
+    if evaluator.gateway.differenced:
+        memory["differences"] = evaluator.gateway.learnt()
+    return memory
+
+
+def recall(evaluator: Evaluator, model: HessianModel | None, memory: Memory) -> None:
+    """Give a quasi-Newton model the curvature that is remembered."""
+    units, n = evaluator.limits.unit, evaluator.n
+    if isinstance(model, BFGS) and _holds(memory, "matrix", (n, n)):
+        model.matrix, model.fresh = memory["matrix"] * (units[:, None] * units), False
+    elif isinstance(model, QuasiNewton) and np.shape(memory.get("steps", ()))[1:] == (n,):
+        for step, change in zip(memory["steps"], memory.get("changes", ()), strict=False):
+            model.learn(step / units, change * units)
+
+
+def origin_of(warm: Warm, x0: Vector) -> Vector:
+    return warm.memory["origin"] if _holds(warm.memory, "origin", x0.shape) else x0
+
+
+def _holds(memory: Memory, name: str, shape: tuple[int, ...]) -> bool:
+    return getattr(memory.get(name), "shape", None) == shape
+
+
+def warm_state(evaluator: Evaluator, warm: Warm, origin: Vector, keep_scales: bool) -> State | None:
+    """The first iterate; None if the point cannot be evaluated, or has proved worse than a cold start."""
+    problem, gateway = evaluator.problem, evaluator.gateway
+    x, learnt = np.minimum(np.maximum(warm.x, problem.lb), problem.ub), warm.memory.get("differences")
+    if learnt:
+        gateway.adopt(learnt)
+    if keep_scales:
+        evaluator.set_scales(evaluator.units, evaluator.limits.weight)
+        point = evaluator.complete(x / evaluator.limits.unit)
+    else:
+        point = evaluator.begin(x)
+    if point is None or not _gauge(evaluator, point, origin, warm.memory.get("slope", 1.0)):
+        return None
+    if learnt and gateway.differenced:
+        _review_differences(evaluator)
+    return State(point, warm.y, _active(evaluator, point, warm), note="warm start", warm=True)
+
+
+def _gauge(evaluator: Evaluator, point: Point, origin: Vector, slope: float) -> bool:
+    """Find the objective's scale, which a point near a minimum does not show. False if the origin is the better start.
+
+    The tolerance is relative to that scale, so it is measured on this problem and never taken from the last one.
+    """
+    if evaluator.gradient_floor < SHRUNK * slope:
+        problem = evaluator.problem
+        far = evaluator.values(np.clip(origin, problem.lb, problem.ub) / evaluator.limits.unit)
+        if far is not None and far.infeasibility <= evaluator.feasibility_tol and far.f < point.f:
+            return False
+    evaluator.objective_unit = scaling.objective_unit(np.array([largest(point.gradient), evaluator.gradient_floor]))
+    return True
+
+
+def _review_differences(evaluator: Evaluator) -> None:
+    """Have the steps tuned again before the end, unless the noise that they suit is still this problem's."""
+    now = evaluator.gateway.learnt()
+    if (now["magnitude"] < SHRUNK * now["measured_magnitude"]).any() or (now["noise"] > NOISY * now["magnitude"]).any():
+        evaluator.gateway.adopt(now | {"tuned_at": np.full(evaluator.n, np.nan), "sharp": np.array(False)})
+
+
+def _active(evaluator: Evaluator, point: Point, warm: Warm) -> ActiveSet:
+    """The remembered active set, unless the point has been edited: then the one that it and the multipliers imply."""
+    n, memory = evaluator.n, warm.memory
+    known = _holds(memory, "active", (n + evaluator.m,)) and _holds(memory, "iterate", (n,))
+    if known and memory["iterate"].tobytes() == warm.x.tobytes():
+        return np.array(memory["active"], np.int8)
+    active = bounds_reached(evaluator, point)
+    active[n:] = -np.sign(warm.y) * (np.abs(warm.y) > NEGLIGIBLE * largest(warm.y))
+    return active
