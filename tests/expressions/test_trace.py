@@ -86,7 +86,7 @@ def test_large_arrays_keep_their_sparsity():
 def test_a_hessian_that_would_take_minutes_is_left_out():
     x = np.arange(4000.0)
     problem = traced(Problem(np.var, x))
-    assert problem.hessian is None
+    assert problem.hessian is None and traced(problem) is problem
     assert_allclose(problem.gradient(x), 2 * (x - x.mean()) / x.size)
 
 

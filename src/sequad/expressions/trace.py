@@ -31,8 +31,8 @@ class TraceError(ValueError):
 class Trace:
     """The ``problem`` with a tape for its functions, checked at the start, and the calls that this took.
 
-    A problem that has all its derivatives stays as it is. ``values`` are the objective and the constraints at the
-    start, if they are known already.
+    A problem that has all its derivatives, or a tape, stays as it is. ``values`` are the objective and the constraints
+    at the start, if they are known already.
     """
 
     def __init__(self, original: Problem, start: Vector | None = None, values: Vector | None = None) -> None:
@@ -40,7 +40,8 @@ class Trace:
         self._blocks = [Block(original.objective, 1, original.gradient, label="the objective")]
         self._blocks += [block for block in blocks_of(original) if block.size]
         self._calls = [0] * len(self._blocks)
-        if original.hessian is None or any(block.jacobian is None for block in self._blocks):
+        lacking = original.hessian is None or any(block.jacobian is None for block in self._blocks)
+        if lacking and not isinstance(getattr(original.objective, "__self__", None), Tape):
             start = np.clip(original.x0 if start is None else start, original.lb, original.ub)
             if values is None:  # plain numbers go first, so that the function's own faults are not blamed on the trace
                 values = self._values(start, original)
