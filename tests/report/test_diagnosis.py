@@ -56,7 +56,7 @@ def test_curved_conflict_leaves_out_the_innocent():
     problem = sequad.Problem(
         lambda x: x @ x,
         [0.3, 2.0, 1.0, 1.0],
-        lb=[-9, -9, 1, 0],
+        lb=[0, 0, 1, 0],
         constraints=lambda x: [x[0] ** 2 + x[1] ** 2, x[0] + x[1], x[2] + x[3]],
         lower=[-np.inf, 3, 2],
         upper=[1, np.inf, np.inf],
@@ -78,14 +78,16 @@ def test_planted_conflict_is_found_exactly(seed):
     assert set(names(sequad.solve(problem).diagnosis.conflicts)) == {"c[0]", "c[1]", "c[2]", "x[0]"}
 
 
-def test_separate_conflicts_are_all_found():
-    problem = linear([[1, 0, 0], [0, 1, 0]], [3, -np.inf], [np.inf, -3], lb=[0, 0, 1], ub=1)
+@pytest.mark.parametrize("known", [True, False])
+def test_separate_conflicts_are_all_found(known):
+    problem = linear([[1, 0, 0], [0, 1, 0]], [3, -np.inf], [np.inf, -3], lb=[0, 0, 1], ub=1).replace(linear=known)
     assert set(names(sequad.solve(problem).diagnosis.conflicts)) == {"c[0]", "c[1]", "x[0]", "x[1]"}
 
 
 def test_a_limit_lists_violations_but_blames_no_bound():
-    found = at_start(linear([[1, 1], [1, -1]], [1, 5], np.inf, lb=0)).conflicts
-    assert [(finding.name, finding.size) for finding in found] == [("c[1]", 5), ("c[0]", 1)]
+    found = at_start(linear([[1, 1], [1, -1]], [1, 5], np.inf, lb=0))
+    assert not found.conflicts
+    assert [(finding.name, finding.size) for finding in found.violated] == [("c[1]", 5), ("c[0]", 1)]
 
 
 def test_dependent_rows_name_their_partners():
@@ -134,7 +136,7 @@ def test_rough_functions_are_named(function, word):
 
 
 @pytest.mark.parametrize(
-    "function", [lambda x: 1e9 + x[0], lambda x: np.exp(30 * x[0]), lambda x: (x[0] - 1) ** 4, lambda x: 2 * x[0] - x[1]]
+    "function", [lambda x: 1e9 + x[0], lambda x: np.exp(30 * x[0]), lambda x: (x[0] - 1) ** 4, np.sum]
 )
 def test_smooth_functions_are_not(function):
     assert not at_start(sequad.Problem(function, [1.0, 2.0])).nonsmooth

@@ -98,8 +98,7 @@ def test_odd_solves_give_a_page(problem, tmp_path):
 
 def test_without_matplotlib_the_error_gives_the_command_and_the_file_is_kept(tank, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    monkeypatch.delitem(sys.modules, "sequad.report.figures", raising=False)
     (tmp_path / "old.html").write_text("old")
-    with pytest.raises(ImportError, match=r"pip install 'sequad\[plot\]'"):
+    with pytest.raises(ImportError, match=r'pip install "sequad\[plot\]"'):
         sequad.solve(tank).report(tmp_path / "old.html")
     assert (tmp_path / "old.html").read_text() == "old"

@@ -11,6 +11,7 @@ from scipy.optimize import OptimizeResult
 from sequad.engine.answer import Answer
 from sequad.evaluation.budget import Budget
 from sequad.evaluation.gateway import Gateway
+from sequad.interfaces.extras import require
 from sequad.options import DEFAULTS
 from sequad.problem import Problem, Vector
 from sequad.report.diagnosis import diagnose
@@ -56,7 +57,7 @@ class Result(OptimizeResult):
     def diagnosis(self) -> Diagnosis:
         """What is wrong at ``x``. The first use calls the functions up to nine times, to see if they are smooth."""
         if "diagnosis" not in vars(self):
-            vars(self)["diagnosis"] = diagnose(self._sheet(), self._sampler())
+            self.__dict__["diagnosis"] = diagnose(self._sheet(), self._sampler())
         return vars(self)["diagnosis"]
 
     def plot(self) -> "Figure":
@@ -71,7 +72,8 @@ class Result(OptimizeResult):
         >>> figure.axes[0].get_title("left")
         'Objective'
         """
-        from sequad.report.figures import figure_of  # Matplotlib is an extra
+        require("matplotlib", "plot")
+        from sequad.report.figures import figure_of
 
         return figure_of(self._sheet(), self._sampler())
 
@@ -83,7 +85,8 @@ class Result(OptimizeResult):
         >>> import sequad
         >>> sequad.minimize(lambda x: (x[0] - 1) ** 2, [0.0]).report("solve.html")
         """
-        from sequad.report.figures import pictures_of  # Matplotlib is an extra
+        require("matplotlib", "plot")
+        from sequad.report.figures import pictures_of
 
         sheet = self._sheet()
         Path(path).write_bytes(page_of(sheet, self.diagnosis, pictures_of(sheet, self._sampler())).encode())
@@ -162,5 +165,5 @@ def result_of(problem: Problem, answer: Answer) -> Result:
     )
     if fields := getattr(type(problem.objective), "result_fields", None):  # a modelling tool's own names and signs
         result.update(fields(result))
-    vars(result).update(problem=problem, jacobian=answer.jacobian)
+    result.__dict__.update(problem=problem, jacobian=answer.jacobian)
     return result

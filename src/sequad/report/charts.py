@@ -95,13 +95,13 @@ def _draw_envelope(variables: Table, axes: Axes) -> None:
     axes.use_sticky_edges = False
     axes.autoscale_view()
     low, high = axes.get_ylim()
-    drawn = []
+    label: str | None = "bound"
     for bounds, loosest in ((variables.lower, np.minimum), (variables.upper, np.maximum)):
         bound = loosest.reduceat(bounds, edges[:-1])
         near = np.abs(bound - (low + high) / 2) < 2 * (high - low)  # a distant bound would flatten the values
         if near.any():
-            label = None if drawn else "bound"
-            drawn.append(axes.stairs(np.where(near, bound, np.nan), edges, baseline=None, color=ORANGE, label=label))
+            axes.stairs(np.where(near, bound, np.nan), edges, baseline=None, color=ORANGE, label=label)
+            label = None
     on_bounds = int(variables.active.sum())
     axes.set(xlabel="variable", title=f"Variables in their order ({on_bounds:,} of {count:,} on a bound)")
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))

@@ -65,8 +65,8 @@ def _draw_functions(axes: Axes, sheet: Sheet, grid: tuple[Vector, Vector], value
     colours = list(COLOURS)
     for i in rows.ranked(len(COLOURS)).tolist():
         row = constraints[..., i]
-        levels = [bound for bound in {rows.lower[i], rows.upper[i]} if (row < bound).any() and (row > bound).any()]
-        if levels:
+        met = [bound for bound in {rows.lower[i], rows.upper[i]} if (row < bound).any() and (row > bound).any()]
+        if met:
             colour = colours.pop(0)
-            axes.contour(*grid, row, sorted(levels), colors=colour, linewidths=1.5, linestyles="solid")
+            axes.contour(*grid, row, sorted(met), colors=colour, linewidths=1.5, linestyles="solid")
             axes.plot([], [], color=colour, label=f" {rows.name(i)}")  # a leading underscore would hide the label

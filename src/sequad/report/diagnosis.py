@@ -18,8 +18,10 @@ def diagnose(sheet: Sheet, sample: Sampler | None = None) -> Diagnosis:
         return Diagnosis()
     if sheet.result["outcome"] == Outcome.unbounded:
         return Diagnosis(diverging=_diverging(sheet))
+    conflicting, violated = conflicts(sheet)
     return Diagnosis(
-        conflicts=conflicts(sheet),
+        conflicts=conflicting,
+        violated=violated,
         dependent=dependent_rows(sheet),
         badly_scaled=_badly_scaled_rows(sheet) + _badly_scaled_variables(sheet),
         nonsmooth=() if sample is None else rough_functions(sheet, sample),

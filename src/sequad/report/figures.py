@@ -6,11 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-try:
-    import matplotlib
-except ImportError as error:
-    raise ImportError("plots and reports need Matplotlib: pip install 'sequad[plot]'") from error
-
+import matplotlib
 from matplotlib.figure import Figure, FigureBase
 
 from sequad.report import charts

@@ -19,7 +19,7 @@ class Finding:
     name : str
         The user's name for it, else ``c[3]`` or ``x[3]``.
     size : float
-        For a conflict, the violation in the constraint's own units, and 0 for one that holds but blocks the others.
+        The violation in the constraint's own units, and 0 for one that holds but blocks the others.
         For bad scaling or divergence, the slope or the value that shows it. Otherwise 0.
     """
 
@@ -44,7 +44,9 @@ class Diagnosis:
     Attributes
     ----------
     conflicts : tuple of Finding
-        The violated constraints, the worst first; then the constraints and bounds that keep them from being met.
+        The constraints that cannot be met, the worst first; then the constraints and bounds that stand in their way.
+    violated : tuple of Finding
+        The other violated constraints. After a limit or an interruption, all of them.
     diverging : tuple of Finding
         The variables that run away in an unbounded problem.
     dependent : tuple of Finding
@@ -62,7 +64,8 @@ class Diagnosis:
     [('demand', 2.0), ('x[0]', 0.0)]
     """
 
-    conflicts: tuple[Finding, ...] = _section("Not met", "")
+    conflicts: tuple[Finding, ...] = _section("In conflict", "")
+    violated: tuple[Finding, ...] = _section("Violated here, with no conflict found", "")
     diverging: tuple[Finding, ...] = _section("Running away", "bound these, or check the objective's sign")
     dependent: tuple[Finding, ...] = _section("Dependent constraints", "their multipliers are not unique")
     badly_scaled: tuple[Finding, ...] = _section("Badly scaled", "change units, or set x_scale or constraint_scale")

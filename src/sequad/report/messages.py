@@ -19,7 +19,7 @@ MESSAGES = {
         "Raise max_evaluations, or supply derivatives: differences cost an evaluation a variable.",
     ),
     Outcome.time_limit: ("Ran out of time.", "Raise time_limit, or go on with warm_start."),
-    Outcome.interrupted: ("The solve was interrupted.", "This is the best point so far; go on from it with warm_start."),
+    Outcome.interrupted: ("The solve was interrupted.", "Go on from this best point with warm_start."),
     Outcome.stalled: (
         "No step makes progress, and the point is not a solution.",
         "See the diagnosis for kinks, noise and bad scaling, check the derivatives, or try another start.",

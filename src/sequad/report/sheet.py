@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from sequad.problem import Vector
 
 Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 Sampler = Callable[[Vector], Vector]  # [objective; constraints] at a point, NaN where they fail
 
 NEAR = 1e-6  # a value this close to a bound, relative to its size, is on it
@@ -25,6 +26,7 @@ class Statement(NamedTuple):
     ub: Vector | None = None
     lower: Vector | None = None
     upper: Vector | None = None
+    linear: Mask | None = None
     variable_names: Sequence[str] | None = None
     constraint_names: Sequence[str] | None = None
     jacobian: scipy.sparse.csr_array | None = None
@@ -59,7 +61,7 @@ class Table:
         self.violated = relative > min(NEAR, 0.1 * relative.max(initial=0.0))
 
     @property
-    def active(self) -> NDArray[np.bool_]:
+    def active(self) -> Mask:
         if not self.bounds_known:
             return self.multipliers != 0
         return (self.at_lower | self.at_upper | self.fixed) & ~self.violated & np.isfinite(self.values)
@@ -101,6 +103,7 @@ class Sheet:
         self.slopes = None if self.jacobian is None else row_maxima(self.scaled_jacobian())
         row_sizes = np.maximum(np.abs(c), 1.0 if self.slopes is None else self.slopes)
         self.rows = Table("constraint", statement.constraint_names, c, (statement.lower, statement.upper), y, row_sizes)
+        self.linear = np.zeros(c.size, bool) if statement.linear is None else statement.linear
         if not result.get("feasible", result["success"]):
             self.rows.mark_violated()
 
