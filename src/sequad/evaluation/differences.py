@@ -114,12 +114,11 @@ class Differences:
         ceiling = np.minimum(np.where(x == 0, LARGEST_SIZE, 1.0), width)
         if scale is not None:
             self.typical, ceiling = np.array(scale, float), np.maximum(ceiling, scale)
-        noise = self._measure_noise(x, values)
-        # Until slopes are known, a value that has cancelled to nothing must not pass for a noisy one.
-        ratio = np.cbrt(_relative(noise, np.maximum(np.abs(values), noise > EPSILON**0.75)))
         first_guess = self.typical
         for _ in range(RESIZE_ROUNDS):
-            sizes = self.sizes(x)
+            noise, sizes = self._measure_noise(x, values), self.sizes(x)
+            # Until slopes are known, a value that has cancelled to nothing must not pass for a noisy one.
+            ratio = np.cbrt(_relative(noise, np.maximum(np.abs(values), noise > EPSILON**0.75)))
             quotients = self.stencils.central(x, values, self._trusted(x, ratio * sizes))
             if not np.isfinite(quotients.slope).all():
                 return quotients.slope
@@ -129,6 +128,8 @@ class Differences:
             change = self.sizes(x) / sizes
             if ((change < 0.99 * RESIZE) & (change > 1 / RESIZE)).all():
                 break
+            if (change <= 1 / RESIZE).any():  # the noise was taken along a line far too long
+                self.begin_again()
         self.typical = np.where(seen, self.typical, first_guess)
         self.ratio = np.full(x.size, np.sqrt(_relative(noise, np.maximum(variation, OFFSET * np.abs(values)))))
         # What is only rounding must not pass for a slope: the scales are read from these.
@@ -207,7 +208,7 @@ class Differences:
         return best, bend
 
     def begin_again(self) -> None:
-        """Keep the steps for a neighbouring problem, but measure its noise anew."""
+        """Keep the steps, but measure the noise anew."""
         self.measured_at = np.full(self.typical.size, np.nan)
 
     def snapshot(self) -> dict[str, Any]:

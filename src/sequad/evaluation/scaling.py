@@ -8,7 +8,7 @@ from sequad.problem import Problem, Vector
 STEEPEST = 100.0  # IPOPT's cap on a scaled gradient
 FLATTEST = 1e-2  # a function whose value and slope are both below this is scaled up to it
 TINY, HUGE = 1e-3, 1e4  # variables between these sizes are left in the user's units
-TINY_FROM_ZERO, HUGE_FROM_ZERO = 1e-6, 1e5  # a start at zero lends no support, so the slopes must say more
+TINY_FROM_ZERO, HUGE_FROM_ZERO = 1e-6, 1e6  # from zero, rescale only where one slope would hide another from `tol`
 TELLING = 0.1  # a function that varies over this distance shows a variable of ordinary size
 CANCELLED = 1e-4  # what is left of a value below this share is the error of differences
 
