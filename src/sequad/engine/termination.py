@@ -74,9 +74,9 @@ class Termination:
     def grade(self, point: Point, y: Vector) -> Outcome | None:
         """The success that the residuals bear out at a point from which no more progress is possible."""
         stationarity = self.stationarity(point, y)
-        if self.feasible(point) and stationarity <= self.tol:
+        if self.feasible(point) and stationarity <= self.tol and not self._hidden_slope(point, y):
             return Outcome.optimal
-        if not self.nearly_feasible(point):
+        if not self.nearly_feasible(point) or self._hidden_slope(point, y):
             return None
         loose = max(self.tol, ACCEPTABLE_STATIONARITY)
         if stationarity <= loose:
@@ -85,6 +85,13 @@ class Termination:
         if differenced and self._excused(point, y, self.evaluator.derivative_error(point, y), loose):
             return Outcome.acceptable
         return None
+
+    def _hidden_slope(self, point: Point, y: Vector) -> bool:
+        """Whether the point only looks stationary, because a huge variable's slope is small in the user's units."""
+        units = self.evaluator.units
+        if units is None or units.max() <= 1:
+            return False
+        return self.residuals(point, y, self.evaluator.derivative_error(point, y))[2] > max(self.tol, LARGEST_EXCUSE)
 
     def nearly_feasible(self, point: Point) -> bool:
         return point.infeasibility <= max(self.feasibility_tol, ACCEPTABLE_VIOLATION)

@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sequad.evaluation.differences import Differences
+from sequad.evaluation.differences import EPSILON, Differences
 from sequad.evaluation.first_order import FirstOrder
+from sequad.evaluation.noise import scattered
 from sequad.linalg.matrix import Matrix
 from sequad.problem import Problem, Vector
 
 MARGIN = 10.0  # times the difference's own estimated error
 EVERY_ENTRY = 10**6  # up to this size a declared sparsity is not trusted, so that an entry it lacks is named
+LINE_STEPS, LINE_TOLERANCE = (1e-7, 3e-7, 1e-6), 1e-4
 NEGLIGIBLE = 1e-3  # entries this small beside their row's largest are judged as if they had that size
 
 
@@ -22,6 +24,30 @@ class Mismatch(NamedTuple):
     column: int
     supplied: float
     estimate: float
+
+
+def contradicted_along_a_line(
+    first: FirstOrder, x: Vector, values: Vector, gradient: Vector, jacobian: Matrix
+) -> bool | None:
+    """A verdict on the supplied derivatives from at most three evaluations; None if those leave it open."""
+    sources = [source for source in first.sources if source.derivative is not None]
+    if not sources:
+        return False
+    rows = np.concatenate([np.arange(values.size)[source.rows] for source in sources])
+    direction, ratios = scattered(np.where(x == 0, 1.0, np.abs(x))), []
+    magnitudes = Matrix(jacobian.pattern, np.abs(jacobian.values))
+    for length in LINE_STEPS:
+        point = first.box.reach(x, length * direction)
+        move = point - x
+        expected = np.append(gradient.dot(move), jacobian.dot(move))[rows]
+        terms = np.append(np.abs(gradient).dot(np.abs(move)), magnitudes.dot(np.abs(move)))[rows]
+        gap = first.meter.sample(sources, [point])[0] - values[rows] - expected
+        wrong = np.abs(gap) > LINE_TOLERANCE * terms + MARGIN * EPSILON * np.abs(values[rows])
+        if not wrong.any():
+            return False
+        ratios.append(gap / length)
+    # Curvature grows with the step and noise falls with it. Only a wrong slope stays the same.
+    return True if (wrong & (np.ptp(ratios, axis=0) < np.abs(ratios[0]) / MARGIN)).any() else None
 
 
 def wrong_entries(

@@ -16,9 +16,10 @@ OFFSET = 1e-4  # a row is taken to vary by at least this share of its value, whe
 NOISIEST = 1e-4  # the relative noise beyond which steps grow no further
 RESIZE = 1e3  # a variable's size is measured again if the guess was out by this factor
 RESIZE_ROUNDS = 6
+SHARPEST = 1e12  # a curvature beyond this shows a tiny variable even where the row's value is zero
 LARGEST_SIZE = 1e9  # of a variable that starts at zero
 RUNG = 3.0  # ratio of the two steps that are compared; at 2, one-sided stencils would share a point
-RUNGS_DOWN, RUNGS_UP, TUNING_ROUNDS = 6, 2, 6
+CLIMB, LEAP, TUNING_ROUNDS = 2, 6, 6  # rungs a round: upwards, and downwards or out of sheer noise
 LONGEST, SHORTEST = 0.03, 1e-13  # steps, relative to the variable
 AMPLE, PERFECT = 1e-10, 1e-14  # relative errors at which a longer step, or a shorter one, is not worth its calls
 NEARBY = 0.05  # the relative move within which tuned steps hold
@@ -124,7 +125,8 @@ class Differences:
                 return quotients.slope
             slope, curvature = self._resolved(quotients, noise)
             variation = self._variation(slope, curvature, sizes)
-            self.typical, seen = self._resized(x, values, slope, curvature, variation, ceiling)
+            typical, seen = self._resized(x, values, slope, curvature, variation, ceiling)
+            self.typical = np.minimum(typical, self._shrunk(x, values, slope, curvature, ratio * sizes))
             change = self.sizes(x) / sizes
             if ((change < 0.99 * RESIZE) & (change > 1 / RESIZE)).all():
                 break
@@ -163,10 +165,18 @@ class Differences:
         reach = np.where(effect > 0, _over(np.ones(x.size), effect), np.inf)
         ceiling = np.where((effect > 0) & (reach > RESIZE), ceiling, np.minimum(ceiling, 1.0))
         typical = np.maximum(self.typical, np.minimum(reach, np.minimum(ceiling, RESIZE * self.typical)))
-        # A start at zero says nothing: a row that turns within a tiny distance shows a tiny variable.
-        turn = _largest_by(column, _over(slope, curvature) + np.sqrt(_over(level, curvature)), x.size)
-        tiny = (x == 0) & (_largest_by(column, curvature * level, x.size) > 0) & (turn < self.typical / RESIZE)
-        return np.where(tiny, turn, typical), effect > 0
+        return typical, effect > 0
+
+    def _shrunk(self, x: Vector, values: Vector, slope: Vector, curvature: Vector, step: Vector) -> Vector:
+        """Sizes for the variables at zero whose rows all turn within a tiny distance; infinite for the others."""
+        column, level = self.stencils.column, np.abs(values)[self.stencils.row]
+        telling = curvature * ((level > 0) | ((slope > 0) & (curvature > SHARPEST)))
+        turn = _over(slope, curvature) + np.sqrt(_over(level, curvature))
+        # A step that is far too long shows only that: the parabola through it may turn anywhere.
+        overshot = curvature * step[column] ** 2 > level
+        turn = _largest_by(column, np.where(overshot, np.minimum(turn, step[column]), turn), x.size)
+        tiny = (x == 0) & (_largest_by(column, telling, x.size) > 0) & (turn > 0) & (turn < self.typical / RESIZE)
+        return np.where(tiny, turn, np.inf)
 
     def sharpen(self, x: Vector, values: Vector, scale: Vector | None) -> None:
         """Give each variable the central step at which truncation balances the noise measured here."""
@@ -200,7 +210,8 @@ class Differences:
             best, least = np.where(better, step, best), np.where(better, cut + blur, least)
             bend = np.where(better[column], 2 * truncation / step[column] ** 2, bend)
             with np.errstate(divide="ignore", invalid="ignore"):
-                rungs = np.clip(np.round(np.log(blur / (2 * cut)) / (3 * np.log(RUNG))), -RUNGS_DOWN, RUNGS_UP)
+                rungs = np.round(np.log(blur / (2 * cut)) / (3 * np.log(RUNG)))
+            rungs = np.clip(rungs, -LEAP, np.where(blur > NOISIEST, LEAP, CLIMB))
             wanted = better & (rungs != 0) & (least > np.where(rungs > 0, AMPLE, PERFECT))
             step = np.where(wanted, self._trusted(x, np.clip(step * RUNG**rungs, SHORTEST * sizes, longest)), best)
             if (step == best).all():

@@ -145,6 +145,12 @@ class Evaluator:
         self.gateway.sharpen(self.unscaled(point.x), point.f, point.c)
         return self.differentiate(point)
 
+    def misleads(self, point: Point, y: Vector, direction: Vector) -> bool:
+        """Whether the error of forward differences is as large as the Lagrangian's slope along this step."""
+        if not self.gateway.forward:
+            return False
+        return bool(self.derivative_error(point, y).dot(np.abs(direction)) > abs(point.lagrangian_gradient(y).dot(direction)))
+
     def derivative_error(self, point: Point, y: Vector) -> Vector:
         """The likely error of each entry of the Lagrangian's gradient."""
         return self.gateway.derivative_error(self.unscaled(point.x), point.f, point.c, y) * self.limits.unit

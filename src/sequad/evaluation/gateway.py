@@ -9,7 +9,7 @@ import numpy as np
 
 from sequad.errors import EvaluationError, Stop
 from sequad.evaluation._box import Box
-from sequad.evaluation.audit import Mismatch, describe, wrong_entries
+from sequad.evaluation.audit import Mismatch, contradicted_along_a_line, describe, wrong_entries
 from sequad.evaluation.budget import Budget
 from sequad.evaluation.differences import EPSILON
 from sequad.evaluation.first_order import FirstOrder
@@ -35,6 +35,7 @@ from sequad.result import Outcome
 AUDIT_LIMIT = 500  # variables up to which a failed solve can afford to check its derivatives
 AUDIT_TOLERANCE = 1e-3  # a smaller relative error does not make a line search fail
 NAMED = 3  # wrong entries in one sentence
+DISAGREE = "The supplied derivatives disagree with differences"
 COUNTERS = ("nfev", "njev", "nhev", "ncev", "seconds")
 
 
@@ -292,9 +293,10 @@ class Gateway(Meter):
 
     def suspect_derivatives(self, x: Vector, f: float, c: Vector, g: Vector, jacobian: Matrix) -> str:
         """A sentence that names the supplied entries which differences contradict; empty if there are none."""
-        if x.size > AUDIT_LIMIT:
-            return ""
         try:
+            contradicted = contradicted_along_a_line(self._first, self._box.inside(x), _joined(f, c), g, jacobian)
+            if contradicted is False or x.size > AUDIT_LIMIT:
+                return f"{DISAGREE} along a line. See sequad.check_derivatives." if contradicted else ""
             wrong = self.wrong_entries(x, f, c, g, jacobian, AUDIT_TOLERANCE)
         except Stop:
             return ""
@@ -302,7 +304,7 @@ class Gateway(Meter):
             return ""
         more = f" (and {len(wrong) - NAMED} more)" if len(wrong) > NAMED else ""
         entries = "; ".join(describe(entry, self.problem) for entry in wrong[:NAMED])
-        return f"The supplied derivatives disagree with differences: {entries}{more}. See sequad.check_derivatives."
+        return f"{DISAGREE}: {entries}{more}. See sequad.check_derivatives."
 
     def forget(self) -> None:
         """Empty the caches, which a snapshot does not hold."""

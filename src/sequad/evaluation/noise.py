@@ -28,10 +28,15 @@ def _residual_maker(degree: int) -> Vector:
 RESIDUAL, FINER_RESIDUAL = _residual_maker(DEGREE), _residual_maker(DEGREE + 2)
 
 
+def scattered(sizes: Vector) -> Vector:
+    """A direction without any pattern, whose entries are from half these sizes to all of them."""
+    spread = np.arange(1, sizes.size + 1) * GOLDEN % 1 - 0.5
+    return sizes * (spread + np.copysign(0.5, spread))
+
+
 def measure_noise(sources: Sequence[Source], x: Vector, sizes: Vector, box: Box, meter: Meter) -> Vector:
     """The standard deviation of each value of these functions, end to end; 0 where none shows."""
-    spread = np.arange(1, x.size + 1) * GOLDEN % 1 - 0.5
-    direction = sizes * (spread + np.copysign(0.5, spread))
+    direction = scattered(sizes)
     interior = (box.lower < x) & (x < box.upper)
     if interior.any():
         direction *= interior  # functions are often singular on a bound
