@@ -161,9 +161,8 @@ def test_constraints(constraints):
 def test_linear_constraints_are_kept_once_satisfied():
     seen, plane = [], LinearConstraint(np.ones(5), 4, 4)
     ball = NonlinearConstraint(square, 0, 3.3, lambda x: 2 * x)
-    result = through_scipy(
-        lambda x: seen.append(x.sum()) or rosen(x), np.arange(5.0), jac=rosen_der, constraints=[plane, ball]
-    )
+    arguments = {"jac": rosen_der, "constraints": [plane, ball], "callback": lambda x: seen.append(x.sum())}
+    result = through_scipy(rosen, np.arange(5.0), **arguments)
     held = np.isclose(seen, 4, rtol=0, atol=1e-7)
     assert result.success
     assert held.any()

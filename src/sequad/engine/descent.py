@@ -64,7 +64,7 @@ class Descent:
             if termination.feasible(point) and (y := self._final_multipliers(step)) is not None:
                 state.y, state.active = y, step.active
                 raise Stop(Outcome.optimal)
-            if knob("mis", 1) and termination.nearly_feasible(point) and evaluator.misleads(point, step.y, step.direction) and evaluator.sharpen(point):
+            if evaluator.misleads(point, step.y, step.direction) and evaluator.sharpen(point):
                 program = None
                 continue
             search = self._search(step)
@@ -122,8 +122,6 @@ class Descent:
         assert trial is not None
         self.box.accept(step.direction, step.size, length)
         self.model.update(state.point, trial, step.y)
-        if evaluator.gateway.forward and length * step.size < knob("short", 1e-8):
-            evaluator.sharpen(trial)
         y = step.y if length == 1 or not self.model.exact else state.y + length * (step.y - state.y)
         if YCAP and evaluator.m and (excess := self.method.termination.stationarity(trial, y)) > YCAP:
             y = y * (knob("yto", 1) / excess)

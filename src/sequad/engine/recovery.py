@@ -53,8 +53,10 @@ class Watch:
         self.marks = [math.inf] * 3
         self.lows = [math.inf] * 3  # violation, objective and stationarity
 
-    def stalled(self, old: Point, new: Point, stationarity: float) -> bool:
-        still = abs(new.f - old.f) <= 1e-14 * abs(old.f) and abs(new.violation - old.violation) <= 1e-12
+    def stalled(self, old: Point, new: Point, stationarity: float, noise: float = 0.0) -> bool:
+        """``noise`` is the objective's, given only where the violation is within the rows' own."""
+        still = abs(new.f - old.f) <= max(2e-13 * abs(old.f), noise)
+        still = still and (noise > 0 or abs(new.violation - old.violation) <= 1e-12)
         self.idle = self.idle + 1 if still and stationarity > 0.9 * self.lows[2] else 0
         lows = self.lows
         lows[0], lows[1], lows[2] = min(lows[0], new.violation), min(lows[1], new.f), min(lows[2], stationarity)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sequad.engine.multipliers import least_squares_multipliers
-from sequad.evaluation.evaluator import Evaluator
+from sequad.evaluation.evaluator import DEVIATIONS, Evaluator
 from sequad.evaluation.point import Point
 from sequad.linalg.matrix import largest
 from sequad.options import Options
@@ -46,7 +46,7 @@ class Termination:
 
     def verdict(self, point: Point, y: Vector) -> Outcome | None:
         """The outcome, if this point ends the solve. Near the end, differenced derivatives are sharpened in place."""
-        if point.infeasibility > self.feasibility_tol:
+        if point.infeasibility > self.feasibility_tol and not self.evaluator.feasible_within_noise(point):
             return None
         if self.evaluator.gateway.differenced:
             error = self.evaluator.derivative_error(point, y)
@@ -82,7 +82,7 @@ class Termination:
         if stationarity <= loose:
             return Outcome.acceptable
         differenced = self.evaluator.gateway.differenced
-        if differenced and self._excused(point, y, self.evaluator.derivative_error(point, y), loose):
+        if differenced and self._excused(point, y, DEVIATIONS * self.evaluator.derivative_error(point, y), loose):
             return Outcome.acceptable
         return None
 
@@ -94,7 +94,8 @@ class Termination:
         return self.residuals(point, y, self.evaluator.derivative_error(point, y))[2] > max(self.tol, LARGEST_EXCUSE)
 
     def nearly_feasible(self, point: Point) -> bool:
-        return point.infeasibility <= max(self.feasibility_tol, ACCEPTABLE_VIOLATION)
+        loose = max(self.feasibility_tol, ACCEPTABLE_VIOLATION)
+        return point.infeasibility <= loose or self.evaluator.feasible_within_noise(point)
 
     def settle(self, point: Point, y: Vector) -> tuple[Outcome | None, Vector]:
         """`grade`, with the best multipliers to be had: a QP's blow up at degenerate solutions."""

@@ -174,7 +174,8 @@ class Differences:
         turn = _over(slope, curvature) + np.sqrt(_over(level, curvature))
         # A step that is far too long shows only that: the parabola through it may turn anywhere.
         overshot = curvature * step[column] ** 2 > level
-        turn = _largest_by(column, np.where(overshot, np.minimum(turn, step[column]), turn), x.size)
+        nearer = np.minimum(step, 0.5 * self.typical / RESIZE)[column]
+        turn = _largest_by(column, np.where(overshot, np.minimum(turn, nearer), turn), x.size)
         tiny = (x == 0) & (_largest_by(column, telling, x.size) > 0) & (turn > 0) & (turn < self.typical / RESIZE)
         return np.where(tiny, turn, np.inf)
 

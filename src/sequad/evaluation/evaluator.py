@@ -10,6 +10,9 @@ from sequad.linalg.matrix import Matrix, largest
 from sequad.options import Options
 from sequad.problem import Problem, Vector, as_vector
 
+DEVIATIONS = 3.0  # standard deviations within which a change is put down to noise
+LARGEST_NOISE = 1e-4  # no noise excuses a larger relative violation
+
 
 class Evaluator:
     """Variables are held divided by ``units``. Rows and objective keep the user's units, so multipliers do too:
@@ -30,6 +33,7 @@ class Evaluator:
         self.objective_unit = 1.0
         self.gradient_floor = 0.0  # the largest slope that the objective has shown, up to one
         self.best: Point | None = None
+        self._doubt = ""
 
     def rebind(self, problem: Problem, options: Options) -> None:
         """Go on with a problem of the same structure, of which no point has been seen."""
@@ -147,9 +151,24 @@ class Evaluator:
 
     def misleads(self, point: Point, y: Vector, direction: Vector) -> bool:
         """Whether the error of forward differences is as large as the Lagrangian's slope along this step."""
-        if not self.gateway.forward:
+        if not self.gateway.forward or point.infeasibility > LARGEST_NOISE:
             return False
-        return bool(self.derivative_error(point, y).dot(np.abs(direction)) > abs(point.lagrangian_gradient(y).dot(direction)))
+        error = self.derivative_error(point, y).dot(np.abs(direction))
+        return bool(error > abs(point.lagrangian_gradient(y).dot(direction)))
+
+    def lagrangian_noise(self, point: Point, y: Vector) -> float:
+        """How far noise alone may move the Lagrangian; 0 where no differences have measured it."""
+        if not self.gateway.differenced:
+            return 0.0
+        objective, rows = self.gateway.value_noise(point.f, point.c)
+        return DEVIATIONS * (objective + np.abs(y).dot(rows))
+
+    def feasible_within_noise(self, point: Point) -> bool:
+        """Whether the measured noise of the rows accounts for all that ``feasibility_tol`` does not."""
+        if not self.gateway.differenced or point.infeasibility > LARGEST_NOISE:
+            return False
+        allowed = DEVIATIONS * self.gateway.value_noise(point.f, point.c)[1] + self.feasibility_tol * self.limits.size
+        return bool((np.abs(self.limits.shortfall(point.c)) <= allowed).all())
 
     def derivative_error(self, point: Point, y: Vector) -> Vector:
         """The likely error of each entry of the Lagrangian's gradient."""
@@ -158,4 +177,6 @@ class Evaluator:
     def suspect_derivatives(self, point: Point) -> str:
         """A sentence on the supplied derivatives that differences contradict; empty if there are none."""
         x = self.unscaled(point.x)
-        return self.gateway.suspect_derivatives(x, point.f, point.c, *self.unscaled_derivatives(point))
+        if not self._doubt:
+            self._doubt = self.gateway.suspect_derivatives(x, point.f, point.c, *self.unscaled_derivatives(point))
+        return self._doubt

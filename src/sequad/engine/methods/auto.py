@@ -89,7 +89,11 @@ class Auto(Method):
             raise Stop(Outcome.stalled, "creeping")
         old = state.point
         self.descent.iterate()
-        watch.stalled(old, state.point, self.termination.stationarity(state.point, state.y))
+        point, evaluator = state.point, self.evaluator
+        noise = evaluator.lagrangian_noise(point, state.y) if evaluator.feasible_within_noise(point) else 0.0
+        watch.stalled(old, point, self.termination.stationarity(point, state.y), noise)
+        if watch.idle:
+            evaluator.sharpen(point)
 
     def _settled(self) -> bool:
         outcome, self.state.y = self.termination.settle(self.state.point, self.state.y)
@@ -136,6 +140,9 @@ class Auto(Method):
             if route.nudge:
                 point = nudged(evaluator, self.qp, point, route.nudge, (self.options.seed, self.route))
             if point is not None:
+                # No route helps against wrong derivatives. At a nudged point no kink can pass for one.
+                if self.route == 1 and evaluator.suspect_derivatives(point):
+                    raise Stop(Outcome.stalled)
                 evaluator.rescale(point)
                 note = f"{trouble.detail or TROUBLES[trouble.outcome]}: trying {route.text}"
                 self._jump(point, np.zeros(evaluator.m), note, route)
