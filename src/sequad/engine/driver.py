@@ -186,7 +186,7 @@ class Run:
         if stop.outcome not in SUCCESSES and stop.outcome is not Outcome.stalled:
             return stop
         try:
-            outcome = self.termination.grade(state.point, state.y) if stop.outcome in SUCCESSES else None
+            outcome = self.termination.grade(state.point, state.y, converged=True) if stop.outcome in SUCCESSES else None
             if outcome is None:
                 outcome, state.y = self.termination.settle(state.point, state.y)
         except Stop as limit:

@@ -71,12 +71,14 @@ class Termination:
         far = (np.abs(x) > FAR) & np.isinf(bound) & (point.gradient * x < 0)
         return bool(far.any()) or point.f < -BOTTOMLESS * max(1.0, evaluator.objective_unit)
 
-    def grade(self, point: Point, y: Vector) -> Outcome | None:
+    def grade(self, point: Point, y: Vector, converged: bool = False) -> Outcome | None:
         """The success that the residuals bear out at a point from which no more progress is possible."""
+        if not converged and self._hidden_slope(point, y):
+            return None
         stationarity = self.stationarity(point, y)
-        if self.feasible(point) and stationarity <= self.tol and not self._hidden_slope(point, y):
+        if self.feasible(point) and stationarity <= self.tol:
             return Outcome.optimal
-        if not self.nearly_feasible(point) or self._hidden_slope(point, y):
+        if not self.nearly_feasible(point):
             return None
         loose = max(self.tol, ACCEPTABLE_STATIONARITY)
         if stationarity <= loose:

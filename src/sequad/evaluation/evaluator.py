@@ -39,7 +39,7 @@ class Evaluator:
         """Go on with a problem of the same structure, of which no point has been seen."""
         self.gateway.rebind(problem)
         self.gateway.allow(options.max_evaluations)
-        self.problem, self.gradient_floor, self.best = problem, 0.0, None
+        self.problem, self.gradient_floor, self.best, self._doubt = problem, 0.0, None, ""
 
     def begin(self, x: Vector) -> Point | None:
         """Evaluate and differentiate at the start, given in the user's units, and choose the scales there."""
