@@ -37,6 +37,8 @@ def test_hs71_counts_the_calls_of_the_functions():
     on_tape = sequad.solve(traced(problem))
     assert (result.nfev, result.ncev) == (on_tape.nfev + 3, on_tape.ncev + 3)
     assert sequad.solve(problem, derivatives="trace", max_evaluations=5).nfev == 5
+    with pytest.raises(ValueError, match="max_evaluations of at least 5"):
+        sequad.solve(problem, derivatives="trace", max_evaluations=1)
 
 
 @pytest.mark.parametrize("paired", [False, True])
@@ -76,6 +78,24 @@ def test_a_function_that_has_changed_by_the_answer():
         sequad.minimize(cost, [0.0], derivatives="trace")
     assert not caught.value.sequad_result.success
     assert_allclose(caught.value.sequad_result.x, [2])
+
+
+@pytest.mark.parametrize("method", ["solve", "step"])
+def test_a_solver_traces_once_and_checks_each_answer_with_its_parameters(method):
+    calls = []
+
+    def cost(x, target):
+        calls.append(target)
+        return (x[0] - target) ** 2
+
+    problem = sequad.Problem(cost, [0.0], parameters={"target": 1.0})
+    solvers = sequad.Solver(problem, derivatives="trace"), sequad.Solver(traced(problem))
+    calls.clear()
+    for target, extra in ((1.0, 3), (2.0, 1), (3.0, 1)):
+        result, on_tape = (getattr(solver, method)(parameters={"target": target}) for solver in solvers)
+        assert result.x == pytest.approx([target])
+        assert (result.nfev - on_tape.nfev, calls[-1]) == (extra, target)
+    assert len(calls) == 5
 
 
 def invariants(problem, x, row):
