@@ -50,6 +50,14 @@ def test_missing_parts_and_structural_zeros(kind):
     assert sequad.solve(problem).x[0] == pytest.approx(2)
 
 
+def test_a_solver_follows_a_linear_rows_coefficient():
+    x, p = casadi.SX.sym("x"), casadi.SX.sym("p")
+    solver = sequad.Solver(sequad.from_casadi({"x": x, "p": p, "f": x**2, "g": p * x}, p=1, lbg=1))
+    for coefficient in (1, 2):
+        result = solver.solve(parameters={"p": [coefficient]})
+        np.testing.assert_allclose([*result.x, *result.lam_g], [1 / coefficient, -2 / coefficient**2])
+
+
 def test_a_matrix_is_counted_by_columns():
     x = casadi.SX.sym("x", 2, 2)
     problem = sequad.from_casadi({"x": x, "f": casadi.sumsqr(x)}, lbx=casadi.DM([[1, 2], [3, 4]]))

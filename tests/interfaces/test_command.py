@@ -191,6 +191,37 @@ def test_help_lists_every_option_with_its_default(capsys, flag):
     assert "3   infeasible" in out
 
 
+def test_a_saved_result_is_a_warm_start(capsys, as_json):
+    assert main(["model.nl", "maxiter=3", "--save", "so far.sequad"]) == 5
+    assert sequad.load_result("so far.sequad").nit == 3
+    result = as_json("model.nl", "warm_start=so far.sequad", "--save", "so far.sequad")
+    hs71.assert_solution(result["x"])
+    assert result["nit"] < as_json("model.nl")["nit"]
+    assert as_json("model.nl", "warm_start=so far.sequad")["nit"] == 0
+    for words, complaint in (
+        (["hs1", "warm_start=so far.sequad"], "2 variables"),
+        (["hs1", "warm_start=model.nl"], "model.nl"),
+    ):
+        assert main(words) == 2 and complaint in capsys.readouterr().err
+
+
+def test_a_checkpoint_resumes(as_json):
+    whole = as_json("model.nl")
+    as_json("model.nl", "checkpoint=state", "maxiter=2")
+    assert Path("state").exists()
+    resumed = as_json("model.nl", "checkpoint=state")
+    assert (resumed["x"], resumed["nit"]) == (whole["x"], whole["nit"])
+
+
+def test_a_failure_is_diagnosed_by_name_in_every_output(model, capsys, as_json):
+    pytest.importorskip("matplotlib")
+    model.write_text(hs71.nl_text(least_product=200))
+    Path("model.row").write_text("throughput\nsphere\n")
+    assert main(["model", "-AMPL", "--report", "out.html"]) == 0
+    texts = [capsys.readouterr().out, Path("model.sol").read_text(), Path("out.html").read_text(encoding="utf-8")]
+    assert all("throughput" in text for text in [*texts, as_json("model")["diagnosis"]])
+
+
 def test_compare(capsys):
     assert main(["compare", "hs71", "--method", "auto", "--method", "filter"]) == 0
     assert "17.014017" in capsys.readouterr().out

@@ -49,11 +49,10 @@ def test_new_parameters_compile_nothing():
         return -jnp.sum((x - target) ** 2)
 
     problem = sequad.Problem(gain, [0.0, 0.0], maximize=True, parameters={"target": [1.0, 2.0]})
-    compiled = interface.differentiated(problem, sequad.Options())
-    np.testing.assert_allclose(sequad.solve(compiled, derivatives="jax").x, [1, 2])
+    solver = sequad.Solver(problem, derivatives="jax")
+    np.testing.assert_allclose(solver.solve().x, [1, 2])
     traces.clear()
-    result = sequad.solve(compiled.replace(parameters={"target": [3.0, 4.0]}), derivatives="jax")
-    np.testing.assert_allclose(result.x, [3, 4])
+    np.testing.assert_allclose(solver.solve(parameters={"target": [3.0, 4.0]}).x, [3, 4])
     assert not traces
 
 

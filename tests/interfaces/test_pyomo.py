@@ -71,9 +71,10 @@ def test_warm_start_suffixes():
     assert model.dual[model.throughput] == pytest.approx(hs71.PRODUCT, abs=1e-6)
 
 
-def test_infeasible():
+def test_infeasible_with_the_users_names():
     solver = solve(hs71_model(least_product=200)).solver
     assert solver.termination_condition == Condition.infeasible
+    assert "throughput" in solver.message and "sphere" in solver.message
 
 
 def test_unbounded():

@@ -47,12 +47,9 @@ def solution_path(model: Path) -> Path:
 
 
 def warm_start_of(file: NlFile) -> dict[str, Any] | None:
-    """The start of a model that brings multipliers for its bounds. Those of its constraints are in ``y0`` anyway."""
-    problem, suffixes = file.problem, file.suffixes["variable"]
-    given = [suffixes[name] for name in BOUNDS_IN if name in suffixes]
-    if not given:
-        return None
-    return {"x": problem.x0, "y": np.zeros(problem.m) if problem.y0 is None else problem.y0, "z": sum(given)}
+    """Multipliers for the bounds mark a model's start as an earlier answer. Their values follow from x and y."""
+    marked = any(name in file.suffixes["variable"] for name in BOUNDS_IN)
+    return {"x": file.problem.x0, "y": file.problem.y0} if marked else None
 
 
 def write_solution(path: Path, file: NlFile, result: Result, reduced_costs: bool) -> None:
@@ -68,14 +65,14 @@ def write_solution(path: Path, file: NlFile, result: Result, reduced_costs: bool
 
 
 def _message(result: Result) -> list[str]:
-    """Two or three lines. A blank one would end the message, and one that a name makes could pass for a keyword."""
     parts = [
         f"sequad {__version__}: {result.message}",
         f"objective {result.fun:.12g}; {result.nit} iterations, {result.nfev} evaluations",
     ]
-    if not result.success and (diagnosis := getattr(result, "diagnosis", None)):
-        parts.append(f"Diagnosis: {diagnosis}")
-    return [" ".join(part.split()) for part in parts]
+    if not result.success:
+        parts += str(result.diagnosis).split("\n")
+    lines = (" ".join(part.split()) for part in parts)
+    return [line for line in lines if line not in ("", "Options")]  # either would end the message
 
 
 def _options(header: Header) -> list[Any]:

@@ -122,7 +122,7 @@ def _expressions(casadi: Any, nlp: Mapping[str, Any]) -> tuple[Any, Any, Any, An
     if unknown := [key for key in nlp if key not in KEYS]:
         raise ValueError(f"nlp has the key {unknown[0]!r}; its keys are x, p, f and g, and the bounds are arguments")
     given = {key: value.cat if hasattr(type(value), "cat") else value for key, value in nlp.items()}  # casadi.tools
-    kind = type(given.get("x"))
+    kind: Any = type(given.get("x"))
     if kind not in (casadi.SX, casadi.MX):
         raise TypeError(f"nlp['x'] must be SX or MX symbols, not {kind.__name__}")
     columns = []

@@ -17,8 +17,9 @@ from sequad.interfaces.extras import require
 from sequad.interfaces.option_text import OPTIONS_FILE, TEXT_OPTIONS, from_text, from_words
 from sequad.interfaces.result import Result
 from sequad.interfaces.result_json import as_json
-from sequad.options import FIELDS, make_options
+from sequad.options import FIELDS
 from sequad.problem import Problem
+from sequad.report.log import print_record
 from sequad.result import Outcome
 
 ENVIRONMENT = "sequad_options"
@@ -75,9 +76,17 @@ def run(arguments: Namespace) -> int:
 
 
 def _solve(problem: Problem, options: dict[str, Any], search: bool) -> Result:
-    if make_options(options).verbose >= _LOG:
+    verbose = options["verbose"]
+    if verbose >= _LOG:
         print(f"sequad {sequad.__version__}: {problem.name}, {problem.n} variables, {problem.m} constraints\n")
-    return (sequad.solve_global if search else sequad.solve)(problem, **options)
+    if search:
+        return sequad.solve_global(problem, **options)
+    result = sequad.solve(problem, **options | {"verbose": 0, "callback": print_record if verbose >= _LOG else None})
+    if verbose:
+        if not result.success:
+            _ = result.diagnosis  # a summary alone never calls the functions, so it would not find a kink
+        print(f"\n{result}" if verbose >= _LOG else result)
+    return result
 
 
 def _model_and_rest(words: list[str]) -> tuple[str, list[str]]:

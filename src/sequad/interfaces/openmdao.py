@@ -25,6 +25,7 @@ _SUPPORTED = (
     *("equality_constraints", "inequality_constraints", "two_sided_constraints", "linear_constraints"),
 )
 _UNSUPPORTED = ("integer_design_vars", "distributed_design_vars")
+_SIDES = ("lower", "upper", "equals")
 _LEFT_TO_OPENMDAO = ("derivatives", "workers")
 
 
@@ -99,8 +100,8 @@ class Model:
         driver = self.driver
         variables = {name: about["size"] for name, about in driver._designvars.items()}
         rows = {name: driver._cons[name]["size"] for name in self.nonlinear + self.linear}
-        lb, ub = _bounds(variables, driver.autoscaler.get_bounds_scaling("design_var"))
-        lower, upper = _bounds(rows, driver.autoscaler.get_bounds_scaling("constraint"))
+        lb, ub = _bounds(driver, "design_var", variables)
+        lower, upper = _bounds(driver, "constraint", rows)
         return Problem(
             self.objective,
             _joined(driver.get_design_var_values(), list(variables)),
@@ -132,8 +133,7 @@ class Model:
         if self._x is None:  # what a failed run leaves would be the next run's first guess
             outputs.set_val(self._outputs)
         self._x = self._totals = None
-        driver._vectors["design_var"].set_data(x, driver_scaling=True)
-        driver._set_design_vars(driver_scaling=True)
+        _set_variables(driver, x)
         with self._stepping_back(), RecordingDebugging(driver._get_name(), driver.iter_count, driver):
             driver.iter_count += 1
             with self.system._relevance.nonlinear_active("iter"):
@@ -171,14 +171,37 @@ def _joined(values: Mapping[str, Any], names: list[str]) -> Vector:
     return np.concatenate([values[name] for name in names], axis=None)
 
 
-def _bounds(sizes: Mapping[str, int], bounds: Any) -> tuple[Vector, Vector]:
+def _set_variables(driver: Any, x: Vector) -> None:
+    if hasattr(driver, "autoscaler"):
+        driver._vectors["design_var"].set_data(x, driver_scaling=True)
+        driver._set_design_vars(driver_scaling=True)
+        return
+    end = 0  # releases without an autoscaler take one variable at a time
+    for name, about in driver._designvars.items():
+        driver.set_design_var(name, x[end : (end := end + about["size"])])
+
+
+def _bounds(driver: Any, kind: str, sizes: Mapping[str, int]) -> tuple[Vector, Vector]:
     lower, upper = [np.empty(0)], [np.empty(0)]
     for name, size in sizes.items():
-        given = bounds[name]
-        for side, value, absent in ((lower, given.lower, -np.inf), (upper, given.upper, np.inf)):
-            value = value if given.equals is None else given.equals
-            side.append(np.broadcast_to(absent if value is None else np.ravel(value), size))
+        low, high, equal = (
+            np.broadcast_to(absent if value is None else np.ravel(value), size)
+            for value, absent in zip(_scaled_bounds(driver, kind, name), (-np.inf, np.inf, np.nan), strict=True)
+        )
+        lower.append(np.where(np.isnan(equal), low, equal))
+        upper.append(np.where(np.isnan(equal), high, equal))
     return np.concatenate(lower), np.concatenate(upper)
+
+
+def _scaled_bounds(driver: Any, kind: str, name: str) -> list[Any]:
+    """Lower, upper and equal, from wherever this release of OpenMDAO keeps them."""
+    if not hasattr(driver, "autoscaler"):
+        about = (driver._cons if kind == "constraint" else driver._designvars)[name]
+        return [about.get(side) for side in _SIDES]
+    bounds = driver.autoscaler.get_bounds_scaling(kind)
+    if isinstance(bounds, tuple):  # up to 3.45.0
+        return [None if side is None else side[name] for side in bounds]
+    return [getattr(bounds[name], side) for side in _SIDES]
 
 
 def _names(sizes: Mapping[str, int]) -> list[str]:

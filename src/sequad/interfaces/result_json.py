@@ -18,6 +18,7 @@ KEYS = (
 def as_json(problem: Problem, result: Result) -> str:
     content = {"name": problem.name} | {key: result[key] for key in KEYS}
     content |= {"variable_names": problem.variable_names, "constraint_names": problem.constraint_names}
+    content["diagnosis"] = None if result.success else str(result.diagnosis)
     return json.dumps(_plain(content), allow_nan=False)
 
 
