@@ -148,7 +148,9 @@ def changed_parameters(old: Mapping[str, Any], changes: Mapping[str, ArrayLike])
 def as_numbers(label: str, value: Any) -> Vector:
     """A fresh float array, or an error that names the argument."""
     try:
-        if np.iscomplexobj(value):
+        if type(value) is np.ndarray and value.dtype.char == "d":
+            return np.array(value, float, order="C")
+        if not isinstance(value, float | int) and np.iscomplexobj(value):
             raise TypeError("it is complex")
         return np.array(value, dtype=float, order="C")
     except (TypeError, ValueError) as error:
@@ -183,12 +185,14 @@ def as_bounds(
     labels: tuple[str, str], lower: ArrayLike | None, upper: ArrayLike | None, size: int
 ) -> tuple[Vector, Vector]:
     """Checked bounds, with infinities where there is none."""
+    if not size and all(bound is None or np.shape(bound) == (0,) for bound in (lower, upper)):
+        return np.empty(0), np.empty(0)
     low = as_vector(labels[0], -np.inf if lower is None else lower, size)
     high = as_vector(labels[1], np.inf if upper is None else upper, size)
     low[low <= -INFINITE_BOUND] = -np.inf
     high[high >= INFINITE_BOUND] = np.inf
     sound = (low <= high) & (low < np.inf) & (high > -np.inf)
-    if not sound.all():
+    if np.count_nonzero(sound) < size:
         index = np.flatnonzero(~sound)[0]
         for label, bound, impossible in zip(labels, (low[index], high[index]), (np.inf, -np.inf), strict=True):
             if np.isnan(bound) or bound == impossible:

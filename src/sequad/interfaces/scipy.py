@@ -12,7 +12,7 @@ from scipy.optimize import OptimizeResult
 from sequad.interfaces.native import run
 from sequad.interfaces.result import Result
 from sequad.interfaces.scipy_options import translate_options
-from sequad.interfaces.scipy_problem import Call, Constraint, translate
+from sequad.interfaces.scipy_problem import Call, Constraint, translate, with_rows
 from sequad.options import FIELDS, make_options
 from sequad.problem import Function, Problem, Vector
 from sequad.result import Record
@@ -55,7 +55,7 @@ def sqp(
     result = run(problem, settings)
     if watcher and watcher.stopped:
         result["message"] = STOPPED
-    _add_scipy_fields(result, problem, parts)
+    _add_scipy_fields(result, problem, parts, bounds is not None)
     result["execution_time"] = perf_counter() - started
     return result
 
@@ -167,14 +167,13 @@ def _caller(callback: Function) -> Callable[[OptimizeResult], Any]:
     return lambda state: callback(state.x)
 
 
-def _add_scipy_fields(result: Result, problem: Problem, constraints: Sequence[Constraint]) -> None:
+def _add_scipy_fields(result: Result, problem: Problem, constraints: Sequence[Constraint], bounded: bool) -> None:
     """SLSQP's ``multipliers``, and those of trust-constr's fields that mean the same here."""
-    y, c, v, values, end = result["y"], result["constraints"], [], [], 0
-    for constraint in constraints:
-        start, end = end, end + constraint.block.size
-        v.append(-y[start:end])
-        values.append(c[start:end].copy())
-    if np.isfinite(problem.lb).any() or np.isfinite(problem.ub).any():
+    y, v, values = result["y"], [], []
+    for _, rows in with_rows(constraints):
+        v.append(-y[rows])
+        values.append(result["constraints"][rows].copy())
+    if bounded:
         v.append(-result["z"])
         values.append(result["x"].copy())
     result.update(
@@ -196,8 +195,6 @@ def _slsqp_multipliers(y: Vector, problem: Problem, constraints: Sequence[Constr
     below, above = (problem.lower > -np.inf) & ~equal, (problem.upper < np.inf) & ~equal
     plain: list[Vector] = []
     mixed: list[Vector] = []
-    end = 0
-    for constraint in constraints:
-        rows = slice(end, end := end + constraint.block.size)
-        (mixed if equal[rows].any() else plain).extend([y[rows][below[rows]], -y[rows][above[rows]]])
+    for _, rows in with_rows(constraints):
+        (mixed if np.count_nonzero(equal[rows]) else plain).extend([y[rows][below[rows]], -y[rows][above[rows]]])
     return np.concatenate([y[equal], np.maximum(np.concatenate(plain + mixed), 0.0)])

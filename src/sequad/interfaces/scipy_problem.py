@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,26 +56,33 @@ def translate(call: Call, settings: Mapping[str, Any] | None = None) -> tuple[Pr
     if any(constraint.block.size < 0 for constraint in constraints):
         reusable = settings is not None and options.get("max_evaluations") != 0
         constraints = _sized(objective if reusable else None, constraints, start, lb, ub)
-    sides = [_sides(constraint) for constraint in constraints]
-    sizes = [constraint.block.size for constraint in constraints]
-    curved = [
-        (constraint.hessian, slice(end - size, end), constraint.block.label)
-        for constraint, size, end in zip(constraints, sizes, accumulate(sizes), strict=True)
-        if size and not constraint.linear
-    ]
+    m = sum(constraint.block.size for constraint in constraints)
+    lower, upper, linear, curved = np.empty(m), np.empty(m), np.empty(m), []
+    for constraint, rows in with_rows(constraints):
+        (lower[rows], upper[rows]), linear[rows] = _sides(constraint), constraint.linear
+        if constraint.block.size and not constraint.linear:
+            curved.append((constraint.hessian, rows, constraint.block.label))
     problem = Problem(
         objective,
         x0,
         gradient=gradient,
         hessian=lagrangian_hessian(call.hess, call.hessp, args, curved, start, options.get("hessian", "auto")),
         constraints=[constraint.block for constraint in constraints] or None,
-        lower=np.concatenate([side[0] for side in sides]) if sides else None,
-        upper=np.concatenate([side[1] for side in sides]) if sides else None,
-        linear=np.repeat([constraint.linear for constraint in constraints], sizes) if sides else False,
+        lower=lower,
+        upper=upper,
+        linear=linear,
         lb=lb,
         ub=ub,
     )
     return problem, constraints
+
+
+def with_rows(constraints: Sequence[Constraint]) -> Iterator[tuple[Constraint, slice]]:
+    """Each constraint with its rows in the problem."""
+    end = 0
+    for constraint in constraints:
+        start, end = end, end + constraint.block.size
+        yield constraint, slice(start, end)
 
 
 def _start(x0: Vector, earlier: Any) -> Vector:
