@@ -9,13 +9,14 @@ from sequad import problems
 from sequad.expressions.nl import read_nl
 from sequad.interfaces.native import solve
 from sequad.interfaces.result import Result
-from sequad.options import FIELDS
+from sequad.options import FIELDS, make_options
 from sequad.problem import Problem
 from sequad.problems.scalable import SCALABLE
 from sequad.problems.tables import TABLES
 from sequad.result import Outcome
 
 METHODS = FIELDS["algorithm"].metadata["choices"]
+OPTIONS = ("hessian", "qp_solver", "tol", "time_limit")
 SAME = 1e-4  # relative gap within which two objectives are those of one minimum
 ELSEWHERE = "* a stationary point above the lowest known objective"
 
@@ -25,9 +26,9 @@ def main(argv: Sequence[str]) -> int:
     parser = _parser()
     arguments = parser.parse_intermixed_args(argv)
     methods = list(dict.fromkeys(arguments.method or (TABLES if arguments.published else METHODS)))
-    names = ("hessian", "qp_solver", "tol", "time_limit")
-    options = {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    options = {name: value for name in OPTIONS if (value := getattr(arguments, name)) is not None}
     try:
+        make_options(options)
         if not arguments.published:
             return _against_each_other(_chosen(arguments.problem, arguments.size), methods, options)
         if arguments.problem or arguments.size is not None:
@@ -48,7 +49,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--method", action="append", choices=METHODS, help="may be repeated; by default all")
     parser.add_argument("--published", action="store_true", help="run each paper's table at the paper's tolerance")
     parser.add_argument("--size", type=int, help=f"the number of variables of {', '.join(SCALABLE)}")
-    for name in ("hessian", "qp_solver", "tol", "time_limit"):
+    for name in OPTIONS:
         about = FIELDS[name].metadata
         kind = {"choices": about["choices"]} if about["choices"] else {"type": float}
         parser.add_argument("--" + name.replace("_", "-"), help=about["help"], **kind)
@@ -57,6 +58,8 @@ def _parser() -> argparse.ArgumentParser:
 
 def _chosen(names: list[str], size: int | None) -> list[tuple[str, Problem, float | None]]:
     """Each problem with its optimum, if that is known. All are read first, so that a wrong name wastes no solve."""
+    if size is not None and names and SCALABLE.keys().isdisjoint(names):
+        raise ValueError(f"--size applies only to {', '.join(SCALABLE)}")
     chosen: list[tuple[str, Problem, float | None]] = []
     for name in names or (problems.names() if size is None else SCALABLE):
         if name not in problems.names() and (Path(name).is_file() or Path(name).suffix):

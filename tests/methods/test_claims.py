@@ -1,0 +1,175 @@
+"""What each paper claims for an ingredient: true with it, and false without."""
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+import sequad
+from sequad import problems
+from sequad.engine import null_space
+from sequad.engine.methods import reduced
+from sequad.engine.methods.adaptive import Adaptive
+from sequad.engine.methods.filter import Filter
+from sequad.engine.methods.merit import Merit
+from sequad.engine.methods.robust import Robust
+from sequad.engine.relaxation import Relaxed
+from sequad.expressions.trace import traced
+
+
+def problem(objective, start, rows, equal=False, **more):
+    """Rows are >= 0, or = 0."""
+    zeros = np.zeros(len(rows(*start)))
+    limits = {"lower": zeros, "upper": zeros if equal else None}
+    return traced(sequad.Problem(lambda x: objective(*x), start, constraints=lambda x: rows(*x), **limits, **more))
+
+
+def notes(result):
+    return " | ".join(record.note for record in result.history)
+
+
+def without_the_lp(monkeypatch):
+    monkeypatch.setattr(Robust, "relaxation", staticmethod(lambda _, lower, upper, *more: Relaxed(lower, upper, 0.0)))
+
+
+def test_robust_needs_its_lp_for_sahbas_problem(monkeypatch):
+    result = sequad.solve(problems.get("sahba"), algorithm="robust")
+    assert result.history[0].x == pytest.approx([0, 5])
+    assert result.x == pytest.approx([-0.886227, 0.886227], abs=1e-6)
+    assert result.stationary_point == "strong" and "strong stationary point" in result.message
+    without_the_lp(monkeypatch)
+    assert not sequad.solve(problems.get("sahba"), algorithm="robust").success
+
+
+def test_robust_needs_its_correction_for_full_steps_on_maratoss_example(monkeypatch):
+    def lengths():
+        result = sequad.solve(problems.get("maratos"), algorithm="robust")
+        assert result.x == pytest.approx([1, 0], abs=1e-6)
+        return {record.step_length for record in result.history[1:]}
+
+    assert lengths() == {1.0}
+    monkeypatch.setattr(Robust, "_correction", lambda *_: None)
+    assert min(lengths()) < 1
+
+
+# Byrd, Curtis and Nocedal's three infeasible problems.
+INFEASIBLE = {
+    "isolated": (
+        lambda a, b: a + b,
+        [3.0, 2.0],
+        lambda a, b: [b - a**2 - 1, -b - a**2 - 1, a - b**2 - 1, -a - b**2 - 1],
+    ),
+    "nactive": (lambda a, b: a, [-20.0, 10.0], lambda a, b: [-(a + b**2 + 1) / 2, a - b**2, b**2 - a]),
+    "unique": (lambda a, b: a + b, [3.0, 2.0], lambda a, b: [b - a**2 - 1, 0.3 * (1 - np.exp(b))]),
+}
+
+
+def promised_fall(rows, x):
+    """How far a step of at most 1 lowers the largest linearised violation, by another LP solver."""
+    values = np.array(rows(*x))
+    slopes = np.array([np.imag(rows(*(x + 1e-30j * unit))) / 1e-30 for unit in np.eye(2)]).T
+    least = linprog([0, 0, 1], np.c_[-slopes, -np.ones(values.size)], values, bounds=[(-1, 1), (-1, 1), (0, None)])
+    return -values.min() - least.fun
+
+
+@pytest.mark.parametrize("name", INFEASIBLE)
+def test_robust_needs_its_lp_to_reach_an_infeasible_stationary_point(name, monkeypatch):
+    rows = INFEASIBLE[name][2]
+    result = sequad.solve(problem(*INFEASIBLE[name]), algorithm="robust")
+    assert (result.outcome, result.stationary_point) == ("infeasible", "infeasible")
+    assert promised_fall(rows, result.history[-1].x) < 1e-3
+    without_the_lp(monkeypatch)
+    assert promised_fall(rows, sequad.solve(problem(*INFEASIBLE[name]), algorithm="robust").history[-1].x) > 1e-2
+
+
+@pytest.mark.parametrize("name", INFEASIBLE)
+def test_robust_gives_that_verdict_on_the_models_too(name, shared):
+    result = sequad.solve(sequad.read_nl(shared / "models" / "process" / f"{name}.nl.gz"), algorithm="robust")
+    assert (result.outcome, result.stationary_point) == ("infeasible", "infeasible")
+
+
+def test_robust_tells_a_singular_point_from_a_strong_one_with_a_large_multiplier():
+    touching = problem(lambda a, b: b, [0.5, 1.0], lambda a, b: [1 - (a - 1) ** 2 - b**2, 1 - (a + 1) ** 2 - b**2])
+    result = sequad.solve(touching, algorithm="robust")
+    assert result.stationary_point == "singular" and result.x == pytest.approx([0, 0], abs=1e-3)
+    wedge = problem(lambda a, b: b + b**2, [0.5, 1.0], lambda a, b: [1e-3 * b - a, 1e-3 * b + a])
+    result = sequad.solve(wedge, algorithm="robust")
+    assert result.stationary_point == "strong" and result.y == pytest.approx([500, 500])
+    assert sequad.solve(wedge, algorithm="robust", maxiter=0).stationary_point == "none"
+
+
+@pytest.mark.parametrize(
+    ("rows", "equal", "lowest"),
+    [(lambda a, b: [a * b - 1], True, 4), (lambda a, b: [a * b + 1], True, 4), (lambda a, b: [a * a + b * b - 1], False, 1)],
+)
+def test_reduced_needs_its_perturbation_where_a_rows_gradient_is_zero(rows, equal, lowest, monkeypatch):
+    flat_start = problem(lambda a, b: a**2 + 4 * b**2, [0.0, 0.0], rows, equal)
+    result = sequad.solve(flat_start, algorithm="reduced")
+    assert result.success and result.fun == pytest.approx(lowest)
+    monkeypatch.setattr(reduced, "PERTURBATIONS", 0)
+    assert not sequad.solve(flat_start, algorithm="reduced").success
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_reduced_needs_its_rank_test_for_dependent_equalities(monkeypatch):
+    repeated = problem(
+        lambda a, b, c: (a - 1) ** 2 + (b - 2) ** 2 + (c - 6) ** 2,
+        [2.0, 1.0, 0.5],
+        lambda a, b, c: [a + b + c - 3, a - b, 2 * a + c - 3],
+        equal=True,
+    )
+    result = sequad.solve(repeated, algorithm="reduced")
+    assert result.success and result.x == pytest.approx([-0.5, -0.5, 4])
+    monkeypatch.setattr(null_space, "DEPENDENT", 0.0)
+    assert sequad.solve(repeated, algorithm="reduced", maxiter=20).x != pytest.approx([-0.5, -0.5, 4], abs=1e-3)
+
+
+def test_reduced_drops_an_equality_whose_linearisation_conflicts():
+    circles = problem(lambda a, b: a + b, [2.0, 2.0], lambda a, b: [a**2 + b**2 - 2, a * b - 1, a + b - 2], equal=True)
+    result = sequad.solve(circles, algorithm="reduced")
+    assert "infeasible QP" in result.history[1].note
+    assert result.success and result.x == pytest.approx([1, 1], abs=1e-3)
+
+
+def test_reduced_follows_negative_curvature_from_a_saddle():
+    saddle = problem(lambda a, b: (a - 1) ** 2 - b**2, [0.0, 0.0], lambda a, b: [2 - b, 2 + b])
+    assert sequad.solve(saddle, algorithm="reduced").fun == pytest.approx(-4)
+    assert sequad.solve(saddle, algorithm="reduced", hessian="bfgs").fun == pytest.approx(0, abs=1e-9)
+
+
+def test_reduced_refuses_another_qp_solver():
+    with pytest.raises(ValueError, match="own active-set"):
+        sequad.solve(problems.get("hs71"), algorithm="reduced", qp_solver="interior-point")
+
+
+def test_adaptive_switches_where_armijos_test_asks_too_much(monkeypatch):
+    """The test wants a fall of |d|^2 / 2, which a flat valley cannot give."""
+    result = sequad.solve(problems.get("hs38"), algorithm="adaptive")
+    assert result.success and {"Armijo search", "quadratic search"} == {record.note for record in result.history[1:]}
+    monkeypatch.setattr(Adaptive, "_interpolate", Adaptive._armijo)
+    monkeypatch.setattr(Adaptive, "_backtrack", Adaptive._armijo)
+    assert not sequad.solve(problems.get("hs38"), algorithm="adaptive", maxiter=2 * result.nit).success
+
+
+@pytest.mark.parametrize("method", ["merit", "filter"])
+def test_the_objectives_hessian_as_first_matrix_solves_a_qp_at_once(method):
+    result = sequad.solve(problems.get("hs76"), algorithm=method)
+    assert (result.nit, result.nhev) == (1, 1) and result.fun == pytest.approx(-103 / 22)
+    assert sequad.solve(problems.get("hs76"), algorithm=method, hessian="lbfgs").nit > 1
+
+
+def test_merit_needs_its_penalty_update(monkeypatch):
+    arctangent = problem(lambda a, b: b**2, [3.0, 1.0], lambda a, b: [np.arctan(a)], equal=True)
+    result = sequad.solve(arctangent, algorithm="merit")
+    assert result.success and result.x == pytest.approx([0, 0], abs=1e-7)
+    print(notes(result))
+    monkeypatch.setattr(Merit, "_raise_penalty", lambda *_: None)
+    assert sequad.solve(arctangent, algorithm="merit").nfev > 2 * result.nfev
+
+
+def test_filter_restores_when_its_step_becomes_too_short(monkeypatch):
+    for name in problems.names():
+        for hessian in ("auto", "exact"):
+            result = sequad.solve(problems.get(name), algorithm="filter", hessian=hessian, maxiter=100)
+            if "restoration step" in notes(result) or not result.success:
+                print(name, hessian, result.outcome, notes(result).count("restoration step"))
+    assert Filter is None
