@@ -7,9 +7,9 @@ from scipy.optimize import linprog
 import sequad
 from sequad import problems
 from sequad.engine import null_space
+from sequad.engine.driver import Run
 from sequad.engine.methods import reduced
 from sequad.engine.methods.adaptive import Adaptive
-from sequad.engine.methods.filter import Filter
 from sequad.engine.methods.merit import Merit
 from sequad.engine.methods.robust import Robust
 from sequad.engine.relaxation import Relaxed
@@ -21,10 +21,6 @@ def problem(objective, start, rows, equal=False, **more):
     zeros = np.zeros(len(rows(*start)))
     limits = {"lower": zeros, "upper": zeros if equal else None}
     return traced(sequad.Problem(lambda x: objective(*x), start, constraints=lambda x: rows(*x), **limits, **more))
-
-
-def notes(result):
-    return " | ".join(record.note for record in result.history)
 
 
 def without_the_lp(monkeypatch):
@@ -99,7 +95,11 @@ def test_robust_tells_a_singular_point_from_a_strong_one_with_a_large_multiplier
 
 @pytest.mark.parametrize(
     ("rows", "equal", "lowest"),
-    [(lambda a, b: [a * b - 1], True, 4), (lambda a, b: [a * b + 1], True, 4), (lambda a, b: [a * a + b * b - 1], False, 1)],
+    [
+        (lambda a, b: [a * b - 1], True, 4),
+        (lambda a, b: [a * b + 1], True, 4),
+        (lambda a, b: [a * a + b * b - 1], False, 1),
+    ],
 )
 def test_reduced_needs_its_perturbation_where_a_rows_gradient_is_zero(rows, equal, lowest, monkeypatch):
     flat_start = problem(lambda a, b: a**2 + 4 * b**2, [0.0, 0.0], rows, equal)
@@ -161,15 +161,28 @@ def test_merit_needs_its_penalty_update(monkeypatch):
     arctangent = problem(lambda a, b: b**2, [3.0, 1.0], lambda a, b: [np.arctan(a)], equal=True)
     result = sequad.solve(arctangent, algorithm="merit")
     assert result.success and result.x == pytest.approx([0, 0], abs=1e-7)
-    print(notes(result))
     monkeypatch.setattr(Merit, "_raise_penalty", lambda *_: None)
     assert sequad.solve(arctangent, algorithm="merit").nfev > 2 * result.nfev
 
 
-def test_filter_restores_when_its_step_becomes_too_short(monkeypatch):
-    for name in problems.names():
-        for hessian in ("auto", "exact"):
-            result = sequad.solve(problems.get(name), algorithm="filter", hessian=hessian, maxiter=100)
-            if "restoration step" in notes(result) or not result.success:
-                print(name, hessian, result.outcome, notes(result).count("restoration step"))
-    assert Filter is None
+def test_filter_restores_until_its_filter_admits_a_point():
+    far = problem(lambda a, b: a + b, [3.0, 1.0], lambda a, b: [a**2 + b**2 - 2], equal=True)
+    run = Run(far, sequad.Options(algorithm="filter"), far.x0)
+    run.step()
+    run.method.violations, run.method.lagrangians = [0.5], [-np.inf]  # bars every point of violation 0.5 or more
+    answer = run.solve()
+    assert answer.outcome == "optimal"
+    restored = [record.x for record in answer.history if record.note == "restoration step"]
+    violations = [abs(x @ x - 2) for x in (far.x0, *restored)]
+    assert violations == sorted(violations, reverse=True) and violations[-1] < 0.5 <= violations[-2]
+    for old, new in zip((far.x0, *restored), restored, strict=False):
+        assert np.linalg.norm(new - old) <= 0.1 * (1 + np.linalg.norm(new))
+    assert len(restored) > 2 and answer.history[len(restored) + 1].phase == "optimality"
+
+
+def test_filter_asks_the_lagrangian_to_fall_once_nearly_feasible():
+    steps = [record.note for record in sequad.solve(problems.get("hs60"), algorithm="filter").history[1:]]
+    assert steps[0] == "filter step"
+    assert {record.note for record in sequad.solve(problems.get("hs5"), algorithm="filter").history[1:]} == {
+        "Lagrangian step"
+    }

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import qr, solve_triangular
 
 from sequad.problem import Vector
-from sequad.qp.active_set import solve_dense
+from sequad.qp.active_set import ROUNDING, solve_dense
 from sequad.qp.program import ActiveSet, QPSolution, QPStatus
 
 DEPENDENT = 1e-9  # a unit normal this close to the span of the others is dropped
@@ -57,9 +57,10 @@ def solve_in_null_space(
     multipliers, active = np.zeros(lower.size), -equal.astype(np.int8)
     status, iterations, size = QPStatus.solved, 0, basis.shape[1]
     if size:
+        slope = gradient + hessian @ step
         solution = solve_dense(
-            basis.T @ hessian @ basis,
-            (gradient + hessian @ step) @ basis,
+            _cleaned(basis.T @ hessian @ basis, np.abs(basis.T) @ np.abs(hessian) @ np.abs(basis)),
+            _cleaned(slope @ basis, np.abs(slope) @ np.abs(basis)),
             reduced[free],
             np.append(np.full(size, -np.inf), (lower - offset)[free]),
             np.append(np.full(size, np.inf), (upper - offset)[free]),
@@ -74,3 +75,8 @@ def solve_in_null_space(
         status = QPStatus.infeasible
     step = np.where(active[:n] < 0, lower[:n], np.where(active[:n] > 0, upper[:n], np.clip(step, lower[:n], upper[:n])))
     return QPSolution(status, step, multipliers[n:], multipliers[:n], active, iterations)
+
+
+def _cleaned(sums: Vector, terms: Vector) -> Vector:
+    """Without the entries that cancellation has left: in a flat direction they would send the step to its bound."""
+    return np.where(np.abs(sums) > ROUNDING * terms, sums, 0.0)

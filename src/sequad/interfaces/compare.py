@@ -45,7 +45,9 @@ def main(argv: Sequence[str]) -> int:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="sequad compare", description="Solve problems by several methods.")
-    parser.add_argument("problem", nargs="*", help="a built-in problem or an .nl file; by default all the built-in ones")
+    parser.add_argument(
+        "problem", nargs="*", help="a built-in problem or an .nl file; by default all the built-in ones"
+    )
     parser.add_argument("--method", action="append", choices=METHODS, help="may be repeated; by default all")
     parser.add_argument("--published", action="store_true", help="run each paper's table at the paper's tolerance")
     parser.add_argument("--size", type=int, help=f"the number of variables of {', '.join(SCALABLE)}")
@@ -103,7 +105,9 @@ def _against_each_other(
     common = [results for results in solved if len(results) == len(methods)]
     rows.append(["solved", "", "", "", *(sum(method in results for results in solved) for method in methods)])
     for label, field, form in (("evaluations", "nfev", "d"), ("gradients", "njev", "d"), ("seconds", "seconds", ".3f")):
-        rows.append([label, "", "", "", *(format(sum(row[method][field] for row in common), form) for method in methods)])
+        rows.append(
+            [label, "", "", "", *(format(sum(row[method][field] for row in common), form) for method in methods)]
+        )
     _print_table(["problem", "n", "m", "optimum", *methods], rows)
     print(f"Cells: evaluations/gradients. Sums: over the {len(common)} that every method solves.")
     print("\n".join([ELSEWHERE, *sorted(refusals)]))
@@ -119,7 +123,9 @@ def _against_paper(method: str, options: dict[str, object]) -> int:
         problem = problems.get(name)
         result = _solve(problem, method, options)
         mark = _elsewhere(problem, result, problems.optimum(name), max(SAME, 10 * table.tolerance))
-        counts.append((result.njev if table.counted == "gradients" else result.nit, iterations, result.nfev, evaluations))
+        counts.append(
+            (result.njev if table.counted == "gradients" else result.nit, iterations, result.nfev, evaluations)
+        )
         rows.append([name, f"{mark}{result.fun:.6g}" if result.success else result.outcome, *counts[-1]])
         failed |= not result.success
     totals = [sum(column) for column in zip(*counts, strict=True)]

@@ -88,7 +88,12 @@ class Published(Method):
         """An acceptable point along the step, if there is one."""
 
     def search_relaxed(self, line: Line, direction: Direction) -> Taken | None:
-        """The search along a relaxed QP's step, for a paper that has none: Armijo's, on the l2 violation."""
+        """The search along a relaxed QP's step, for a paper that has none."""
+        # At a stationary point of the violation, the objective may yet lead away.
+        return self._towards_feasibility(line) or self.search(line, direction)
+
+    def _towards_feasibility(self, line: Line) -> Taken | None:
+        """Armijo's search on the l2 violation."""
         limits, start = self.evaluator.limits, line.start
 
         def violation(c: Vector) -> float:
@@ -96,8 +101,8 @@ class Published(Method):
 
         now = violation(start.c)
         rate = FEASIBILITY_DECREASE * (now - violation(start.c + start.jacobian.dot(line.step)))
-        if rate <= 1e-13 * now:  # a stationary point of the violation, from which the objective may yet lead away
-            return self.search(line, direction)
+        if rate <= 1e-13 * now:
+            return None
         point, length, _ = line.first(lambda trial, length: violation(trial.c) <= now - length * rate, line.halvings())
         return point and Taken(point, self.state.y, length, "feasibility step", "restoration")
 
@@ -118,6 +123,8 @@ class Published(Method):
             raise Stop(Outcome.optimal)
         line = Line(evaluator, point, direction.solution.step)
         taken = (self.search_relaxed if direction.relaxed else self.search)(line, direction)
+        if taken is None and not (direction.relaxed or self.termination.nearly_feasible(point)):
+            taken = self._towards_feasibility(line)  # the penalty is short of curvature that the Hessian has yet to see
         if taken is None:
             return False
         if direction.relaxed and y.any():
@@ -163,7 +170,8 @@ class Published(Method):
         length = min(max(self.state.step, 1e-6), 1.0) if self.state.iteration else 1.0
         self.qp.load(program)
         solution = self.qp.interior(length=length, floors=(0.1 * length, floor, 1e-2 * length * floor))
-        if solution.status is QPStatus.stalled and not _usable(solution):  # the step was not of the expected size
+        # Both of these mean that the step is far from its expected size.
+        if not _usable(solution) and (solution.status is QPStatus.stalled or not solution.iterations):
             solution = self.qp.interior(floors=(1.0, floor, floor))
         return solution if _usable(solution) else None
 

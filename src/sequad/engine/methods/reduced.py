@@ -54,10 +54,8 @@ class Reduced(Published):
         self.convexify = True
 
     def direction(self, program: QuadraticProgram) -> Direction | None:
-        point = self.state.point
         if self.convexify and not program.convex:
-            slope = largest(point.lagrangian_gradient(self.state.y)) or self.evaluator.objective_unit
-            matrix = made_definite(program.hessian.dense(), point, slope)
+            matrix = made_definite(program, self.state.point, self.state.y)
             program = program._replace(hessian=as_matrix(matrix, symmetric=True), convex=True)
         return self._perturbed(program) or super().direction(program)
 
