@@ -35,6 +35,9 @@ class Filter(Published):
         taken = None if self.restoring else self._filter_search(line, merit)
         return taken or self._restore(line, merit)
 
+    def search_relaxed(self, line: Line, direction: Direction) -> Taken | None:
+        return self.search(line, direction) if self.restoring else super().search_relaxed(line, direction)
+
     def _filter_search(self, line: Line, merit: AugmentedLagrangian) -> Taken | None:
         violation, lagrangian = merit.parts(line.start, 0.0)
         unit, slope = self.evaluator.objective_unit, merit.lagrangian_slope
