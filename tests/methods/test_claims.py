@@ -172,7 +172,7 @@ def test_filter_restores_until_its_filter_admits_a_point():
     run.method.violations, run.method.lagrangians = [0.5], [-np.inf]  # bars every point of violation 0.5 or more
     answer = run.solve()
     assert answer.outcome == "optimal"
-    restored = [record.x for record in answer.history if record.note == "restoration step"]
+    restored = [record.x for record in answer.history if record.note.startswith("restoration step")]
     violations = [abs(x @ x - 2) for x in (far.x0, *restored)]
     assert violations == sorted(violations, reverse=True) and violations[-1] < 0.5 <= violations[-2]
     for old, new in zip((far.x0, *restored), restored, strict=False):

@@ -134,3 +134,31 @@ def test_dense_parts_refuse_a_large_problem(size, options):
 def test_a_large_problem_gets_a_limited_memory_hessian(method):
     result = sequad.solve(problems.get("balls", 600), algorithm=method)
     assert result.success and result.fun == pytest.approx(problems.optimum("balls", 600), rel=1e-7)
+
+
+@each_method
+@pytest.mark.parametrize("name", ["sahba", "hs104"])
+def test_resuming_from_a_checkpoint_changes_no_iterate(method, name, tmp_path):
+    problem, path = problems.get(name), tmp_path / "state"
+    whole = sequad.solve(problem, algorithm=method)
+    for limit in (1, 3, 6):
+        assert sequad.solve(problem, algorithm=method, checkpoint=path, maxiter=limit).nit == limit
+    resumed = sequad.solve(problem, algorithm=method, checkpoint=path)
+    assert (resumed.nit, resumed.x.tolist()) == (whole.nit, whole.x.tolist())
+
+
+@each_method
+def test_stepping_takes_the_same_iterates(method):
+    whole = sequad.solve(problems.get("hs100"), algorithm=method)
+    solver = sequad.Solver(problems.get("hs100"), algorithm=method)
+    for record in whole.history[1:]:
+        assert solver.step().x.tolist() == record.x.tolist()
+
+
+@each_method
+def test_a_warm_start_saves_iterations(method):
+    problem = problems.get("hs100")
+    first = sequad.solve(problem, algorithm=method)
+    moved = problem.replace(lower=problem.lower + 0.1)
+    cold, warm = sequad.solve(moved, algorithm=method), sequad.solve(moved, algorithm=method, warm_start=first)
+    assert warm.success and warm.fun == pytest.approx(cold.fun) and warm.nit <= cold.nit / 2

@@ -67,18 +67,15 @@ class Filter(Published):
         start = line.start
         if self.termination.feasible(start):
             return None
-        half_square = merit.parts(start, 0.0)[0] ** 2 / 2
+        square, slope = merit.parts(start, 0.0)[0] ** 2, 2 * merit.violation_slope
 
         def accepts(trial: Point, length: float) -> bool:
-            return merit.parts(trial, length)[0] < math.sqrt(
-                2 * max(0.0, half_square + ARMIJO * length * merit.violation_slope)
-            )
+            return merit.parts(trial, length)[0] < math.sqrt(max(0.0, square + ARMIJO * length * slope))
 
-        def near(length: float) -> bool:
-            move = length * line.step
-            return bool(np.linalg.norm(move) <= PROXIMITY * (1 + np.linalg.norm(start.x + move)))
-
-        point, length, _ = line.first(accepts, filter(near, line.halvings()))
+        norm = np.linalg.norm
+        while line.longest * norm(line.step) > PROXIMITY * (1 + norm(start.x + line.longest * line.step)):
+            line.longest /= 2
+        point, length, _ = line.first(accepts, line.halvings())
         if point is None:
             return None
         self.restoring = self._forbids(*merit.parts(point, length)) and not self.termination.feasible(point)
