@@ -140,7 +140,7 @@ def changed_parameters(old: Mapping[str, Any], changes: Mapping[str, ArrayLike])
         if key not in old:
             raise ValueError(f"unknown parameter {key!r}; the problem has {', '.join(old) or 'none'}")
         new[key] = _parameter(key, value)
-        if np.shape(new[key]) != np.shape(old[key]):
+        if getattr(new[key], "shape", ()) != getattr(old[key], "shape", ()):
             raise ValueError(f"parameter {key!r} must have shape {np.shape(old[key])}, not {np.shape(new[key])}")
     return new
 
@@ -217,6 +217,8 @@ def _blocks(constraints: Any, jacobian: Function | None, sparsity: Any, lower: A
 
 
 def _parameter(key: str, value: ArrayLike) -> Any:
+    if isinstance(value, float) and value == value:
+        return float(value)
     array = as_numbers(f"parameter {key!r}", value)
     if np.isnan(array).any():
         raise ValueError(f"parameter {key!r} holds NaN")

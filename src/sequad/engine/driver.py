@@ -43,11 +43,14 @@ class Run:
         self._pose(problem, options, x0)
         self.warm_up(None if options.warm_start is None else warm_of(problem, options.warm_start))
         self.budget = Budget(options.time_limit)
-        self.evaluator = Evaluator(Gateway(problem, options, self.budget), options)
+        self.evaluator = Evaluator(self.new_gateway(), options)
         dense = options.qp_solver == "active-set"
         self.qp = ActiveSetSolver(problem.n, problem.m, self.budget.check) if dense else QPSolver(self.budget.check)
         self.termination = Termination(self.evaluator, self.qp, options)
         self.observers: list[Callable[[Record], object]] = []
+
+    def new_gateway(self) -> Gateway:
+        return Gateway(self.problem, self.options, self.budget)
 
     def _pose(self, problem: Problem, options: Options, x0: Vector, scaled: bool = False) -> None:
         self.problem, self.options, self.x0, self._scaled = problem, options, x0, scaled
@@ -145,7 +148,10 @@ class Run:
         return method
 
     def new_method(self, state: State) -> Method:
-        return method_class(self.options.algorithm)(self.evaluator, self.termination, self.qp, self.options, state)
+        name, options = self.options.algorithm, self.options
+        if state.warm and name == "auto" and options.hessian in ("auto", "exact") and self.problem.hessian is not None:
+            name = "tracking"
+        return method_class(name)(self.evaluator, self.termination, self.qp, options, state)
 
     def memory(self) -> dict[str, Any]:
         """What a later solve can start from."""

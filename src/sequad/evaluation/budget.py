@@ -1,7 +1,7 @@
 """The clock of a solve, and its answer to Ctrl-C."""
 
+import _signal as signal  # signal's own wrappers look each handler up in an enum, which costs more than a small QP
 import math
-import signal
 import threading
 from time import perf_counter
 from types import FrameType

@@ -163,7 +163,8 @@ cdef class Tape(Nodes):
         return size.base[self.roots]
 
     cdef const double[::1] leaves(self, x, dict parameters):
-        if parameters or self.parameters:
+        """Where no parameter is named, x may be all the leaves at once."""
+        if parameters or (self.parameters and len(x) != self.section[0]):
             x = self.program.leaves(x, parameters)
         return as_vector(x, self.section[0])
 

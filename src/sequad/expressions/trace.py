@@ -21,6 +21,7 @@ AGREEMENT = (
     1e-9  # relative to the terms that make up a value: far above their rounding, and below the solver's tolerances
 )
 NEGLIGIBLE = 1e-24  # the square of a residual that rounding left where the tape has an exact zero
+HARMLESS = 1e-11  # a gap in a constraint that is far below the feasibility tolerance
 _LIBRARIES = ("numpy", "scipy", "sequad.expressions", "sequad.evaluation", "sequad.interfaces", "contextlib")
 
 
@@ -56,11 +57,16 @@ class Trace:
     def constraint_calls(self) -> int:
         return max(self._calls[1:], default=0)
 
-    def check(self, x: Vector, problem: Problem | None = None) -> None:
-        """Raise `TraceError` unless the tape agrees with the functions at x, with this problem's parameters."""
+    def check(self, x: Vector, problem: Problem | None = None, taped: tuple[float, Vector] | None = None) -> None:
+        """Raise `TraceError` unless the tape agrees with the functions at x, with this problem's parameters.
+
+        ``taped`` are the tape's objective and constraints there, if they are known.
+        """
         if self.problem is not self.original:
             problem = problem or self.problem
-            _compare(self._blocks, problem, x, self._values(x, problem))
+            values = self._values(x, problem)
+            if taped is None or not _plainly_agree(values, *taped):
+                _compare(self._blocks, problem, x, values)
 
     def _values(self, x: Vector, problem: Problem) -> Vector:
         self._calls = [calls + 1 for calls in self._calls]
@@ -137,8 +143,14 @@ def _values(blocks: list[Block], x: Vector, problem: Problem) -> Vector:
             values = _flat(block, block.function(np.array(x, float), **problem.parameters), np.asarray)
         except EvaluationError:
             values = np.full(block.size, np.nan)
-        parts.append(np.where(np.imag(values) == 0, np.real(values), np.nan).astype(float))
-    return np.concatenate(parts)
+        parts.append(np.where(values.imag == 0, values.real, np.nan) if values.dtype.kind == "c" else values)
+    return np.concatenate(parts).astype(float, copy=False)
+
+
+def _plainly_agree(values: Vector, f: float, c: Vector) -> bool:
+    """A test that needs no sweep of the tape, for the cycles of a real-time loop."""
+    gap = values[1:] - c
+    return abs(values[0] - f) <= AGREEMENT * abs(f) and gap.dot(gap) <= HARMLESS**2
 
 
 def _compare(blocks: list[Block], problem: Problem, x: Vector, values: Vector, at_start: bool = False) -> None:

@@ -1,6 +1,5 @@
 """`Solver`: one problem, solved again and again as its parameters and bounds change."""
 
-import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,7 +10,7 @@ from sequad.engine.warm import Warm, warm_of
 from sequad.interfaces.native import finish, new_run, require_problem
 from sequad.interfaces.result import Result
 from sequad.interfaces.sensitivity import Sensitivity
-from sequad.options import FIELDS, make_options, unknown_option
+from sequad.options import FIELDS, changed_options, make_options, unknown_option
 from sequad.problem import Problem, as_bounds, as_point, changed_parameters
 from sequad.result import SUCCESSES, Outcome
 
@@ -49,7 +48,7 @@ class Solver:
         if settings.checkpoint is not None:
             raise TypeError("a checkpoint holds one solve: pass it to solve(), or save each result and warm-start")
         self._warm = None if settings.warm_start is None else warm_of(problem, settings.warm_start)
-        self._problem, self._options = problem, dataclasses.replace(settings, warm_start=None)
+        self._problem, self._options = problem, changed_options(settings, {"warm_start": None})
         self._run: Run | None = None
         self._ended: Outcome | None = None  # None while a call is under way, and after one that raised
 
@@ -105,7 +104,7 @@ class Solver:
             for name in given.keys() - PER_CALL:
                 fixed = f"option {name} cannot change between calls; give it to Solver"
                 raise TypeError(fixed if name in FIELDS else unknown_option(name))
-            options = dataclasses.replace(options, **given)
+            options = changed_options(options, given)
             if "warm_start" in given:
                 warm = None if options.warm_start is None else warm_of(problem, options.warm_start)
         start = problem.x0 if x0 is None else as_point("x0", x0, problem.n)

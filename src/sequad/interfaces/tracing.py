@@ -6,7 +6,9 @@ import numpy as np
 
 from sequad.engine.answer import Answer
 from sequad.engine.driver import Run
+from sequad.evaluation.gateway import Gateway
 from sequad.evaluation.objective import Objective
+from sequad.evaluation.taped import TapeGateway
 from sequad.expressions.trace import Trace
 from sequad.options import Options
 from sequad.problem import Problem, Vector
@@ -26,6 +28,10 @@ class TracedRun(Run):
         super().__init__(self.trace.problem, options, x0)
         sizing = trial is not None and self.problem is not problem  # else the gateway counts it
         self._uncounted = self.trace.objective_calls + sizing, self.trace.constraint_calls + sizing
+
+    def new_gateway(self) -> Gateway:
+        taped = self.problem is not self.trace.original and self.problem.parameters
+        return (TapeGateway if taped else Gateway)(self.problem, self.options, self.budget)
 
     def solve(self) -> Answer:
         return self._verified(super().solve)
@@ -47,5 +53,5 @@ class TracedRun(Run):
             gateway.ncev += constraints
         gateway.nfev += 1
         gateway.ncev += bool(self.problem.m)
-        self.trace.check(answer.x, self.problem)
+        self.trace.check(answer.x, self.problem, (answer.fun, answer.constraints))
         return answer._replace(counts=answer.counts | {"nfev": gateway.nfev, "ncev": gateway.ncev})

@@ -1,0 +1,87 @@
+"""How `auto` begins from a warm start: Newton's method, unguarded for as long as its steps shrink."""
+
+import numpy as np
+
+from sequad.engine.hessian import Exact, HessianModel
+from sequad.engine.method import Method
+from sequad.engine.methods.auto import Auto
+from sequad.engine.state import State
+from sequad.engine.termination import Termination
+from sequad.errors import Stop
+from sequad.evaluation._measures import relative_size
+from sequad.evaluation.evaluator import Evaluator
+from sequad.linalg.matrix import largest
+from sequad.options import Options
+from sequad.qp.program import QPSolution
+from sequad.qp.solver import QPSolver
+from sequad.result import Outcome
+
+LONGEST = 0.5  # a longer first step, relative to the variables, shows that the problem is no neighbour of the last
+CONTRACTION = 0.5  # each step must be shorter than this share of the one before
+FIRM = 1e-6  # the multiplier, relative to the gradient, above which a bound is strongly active
+
+
+class Tracking(Method):
+    """Near a solution a filter only costs time, and may refuse the very step that converges (the Maratos effect).
+
+    At the first doubt `Auto` takes over, from the iterate with the least residuals.
+    """
+
+    saved = ("longest", "anchor", "least", "last", "successor")
+
+    def __init__(self, evaluator: Evaluator, termination: Termination, qp: QPSolver, options: Options, state: State):
+        super().__init__(evaluator, termination, qp, options, state)
+        self.model, self.longest = Exact(evaluator), LONGEST
+        self.anchor, self.least = (state.point, state.y, state.active), np.inf
+        self.last: QPSolution | None = None
+        self.successor: Auto | None = None
+
+    def iterate(self) -> None:
+        if self.successor is None:
+            if self._newton():
+                return
+            self.state.point, self.state.y, self.state.active = self.anchor
+        self._auto().iterate()
+
+    def _newton(self) -> bool:
+        state, evaluator, point = self.state, self.evaluator, self.state.point
+        if (error := max(point.infeasibility, self.termination.stationarity(point, state.y))) < self.least:
+            self.anchor, self.least = (point, state.y, state.active), error
+        self.qp.load(self.model.program(point, state.y, *evaluator.limits.room(point.x, point.c)))
+        solution = self.qp.guess(state.active, state.y)
+        if solution is None or not (size := relative_size(solution.step, point.x)) < self.longest:
+            return False
+        trial = evaluator.complete(evaluator.limits.advance(point.x, solution.step, 1.0))
+        if trial is None:
+            return False
+        self.longest, self.last, state.active = CONTRACTION * size, solution, solution.active
+        self.move(trial, solution.y, 1.0, f"guess {solution.iterations}")
+        return True
+
+    def conclude(self) -> None:
+        if self.successor is None:
+            if not self.termination.optimal(self.state.point, self.state.y):
+                return
+            if self._strict():
+                raise Stop(Outcome.optimal)
+        self._auto().conclude()
+
+    def _strict(self) -> bool:
+        """Whether the last QP proves a minimum: its inertia was right, and each inequality that it held pushes back."""
+        if self.last is None:
+            return False
+        limits, point = self.evaluator.limits, self.state.point
+        forces = np.concatenate((self.last.z, self.last.y * limits.size))
+        held = forces[(self.last.active != 0) & (limits.lower < limits.upper)]
+        return not held.size or np.abs(held).min() > FIRM * max(largest(point.gradient), self.evaluator.gradient_floor)
+
+    def _auto(self) -> Auto:
+        if self.successor is None:
+            self.successor = Auto(self.evaluator, self.termination, self.qp, self.options, self.state)
+        return self.successor
+
+    def curvature(self) -> HessianModel:
+        return self.model
+
+    def ended(self, stop: Stop) -> Stop:
+        return stop if self.successor is None else self.successor.ended(stop)
