@@ -17,7 +17,7 @@ from sequad.linalg.matrix import largest
 from sequad.problem import Vector
 from sequad.result import Outcome
 
-YCAP = knob("ycap", 0)
+YCAP = knob("ycap", 10)
 DEGENERATE = 1e4  # forces this many times the gradient cancel each other
 SMALLEST_RADIUS = 1e-13
 NEGLIGIBLE_STEP = 1e-10  # relative; Newton's method has nothing to add after it
@@ -32,7 +32,7 @@ class Descent:
     def __init__(self, method: Method, model: HessianModel, route: Route) -> None:
         self.method, self.model = method, model
         self.evaluator, self.qp, self.state = method.evaluator, method.qp, method.state
-        self.box, self.finder = Box(), StepFinder(self.evaluator, self.qp)
+        self.box, self.finder = Box(), StepFinder(self.evaluator, self.qp, model.exact)
         self.finder.long_steps, self.cautious = route.long_steps, route.cautious
         self.finder.convexify ^= route.other_qp
         self.filter = Filter(self.state.point.violation, route.cautious)
@@ -110,7 +110,7 @@ class Descent:
             point,
             step.direction,
             lambda trial, length: self.filter.admits(point, trial, slope, length, unit, noise),
-            first=self.box.radius / step.size if step.size > 1e3 * self.box.radius else 1.0,
+            first=self.box.radius / step.size if step.size > 1e3 * self.box.radius and not self.finder.quadratic else 1.0,
             shortest=max(1e-15 / step.size, HOPELESS_LENGTH * min(1, self.box.radius / step.size) * (point.violation > 1e-6)),
             trials=4 if step.boxed else 25,
             slope=slope,
@@ -121,10 +121,16 @@ class Descent:
         state, evaluator, (trial, length, corrected) = self.state, self.evaluator, search
         assert trial is not None
         self.box.accept(step.direction, step.size, length)
-        self.model.update(state.point, trial, step.y)
         y = step.y if length == 1 or not self.model.exact else state.y + length * (step.y - state.y)
-        if YCAP and evaluator.m and (excess := self.method.termination.stationarity(trial, y)) > YCAP:
-            y = y * (knob("yto", 1) / excess)
+        if YCAP and evaluator.m and (excess := self.method.termination.residuals(trial, y)[1]) > YCAP:
+            if step.factored and knob("tang", 1):
+                other = self.qp.tangential_multipliers()
+                other[other * step.y < 0] *= (evaluator.problem.lower == evaluator.problem.upper)[other * step.y < 0]
+                if (less := self.method.termination.residuals(trial, other)[1]) < excess:
+                    y, excess = other, less
+            if excess > YCAP:
+                y = y * (YCAP / excess)
+        self.model.update(state.point, trial, step.y if self.model.exact else y)
         state.active = step.active
         self.method.move(trial, y, length, step.note + (", corrected" if corrected else ""))
         if evaluator.objective_unit > 1 and largest(trial.gradient) < knob("shrink", 1e-3) * evaluator.objective_unit:

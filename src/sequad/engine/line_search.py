@@ -12,6 +12,8 @@ from sequad.qp.solver import QPSolver
 
 Test = Callable[[Point, float], bool]  # whether to accept this trial point at this length
 
+from sequad.engine.knobs import knob
+LEAST = knob("least", 0.1)
 WILD = 10.0  # growth of the violation beyond which a trial says nothing about the objective
 
 
@@ -55,7 +57,7 @@ def _reduction(point: Point, trial: Point | None, descent: float) -> float:
         return 0.2
     rise = trial.f - point.f - descent
     if descent < 0 < rise and trial.violation <= max(1.0, 1.5 * point.violation):
-        return min(max(-descent / (2 * rise), 0.1), 0.5)
+        return min(max(-descent / (2 * rise), LEAST), 0.5)
     return 0.5
 
 

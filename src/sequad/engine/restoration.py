@@ -35,11 +35,11 @@ class Restored(NamedTuple):
 
 
 class Restoration:
-    saved = ("entry", "slow", "model")
+    saved = ("entry", "slow", "damping", "model")
 
     def __init__(self, evaluator: Evaluator, qp: QPSolver, model: HessianModel, point: Point) -> None:
         self.evaluator, self.qp, self.model = evaluator, qp, model
-        self.entry, self.slow = point.violation, False
+        self.entry, self.slow, self.damping = point.violation, False, DAMPING / evaluator.n
 
     def norm(self, c: Vector) -> float:
         weighted = self.evaluator.limits.shortfall(c) * self.evaluator.limits.weight
@@ -62,7 +62,7 @@ class Restoration:
             lower, upper = limits.room(point.x, point.c, box.radius)
             self.qp.set_bounds(lower, upper)
             floors = (min(0.1, norm), 1e-2 * min(1, norm), 0.1 * norm)
-            solution = self.qp.interior(length=min(box.length, box.radius), softness=softness, floors=floors)
+            solution = self.qp.interior(length=min(box.length, box.radius), softness=softness, floors=floors, convexify=bool(knob("rconv", 1)))
             step, size = solution.step, relative_size(solution.step, point.x)
             linearised = point.c + point.jacobian.dot(step)
             left, curvature = self.norm(linearised), step.dot(program.times_hessian(step))
@@ -75,6 +75,8 @@ class Restoration:
             trial, length, _ = backtrack(evaluator, point, step, accepts, trials=4)
             if trial is not None:
                 box.accept(step, size, length)
+                if length == 1 and self.norm(trial.c) < 0.5 * (norm + left):
+                    self.damping *= 0.1
                 self.model.update(point, trial, solution.y, 0.0)
                 self.slow = self.norm(trial.c) > SLOW * norm
                 solvable = limits.violations(linearised)[0] <= 1e-8 + 1e-2 * trial.violation
@@ -87,7 +89,7 @@ class Restoration:
     def _program(self, point: Point, norm: float) -> QuadraticProgram:
         limits, n = self.evaluator.limits, self.evaluator.n
         lower, upper = limits.room(point.x, point.c)
-        ridge = DAMPING * norm / np.maximum(1, np.abs(point.x)) ** 2
+        ridge = self.damping * norm / np.maximum(1, np.abs(point.x)) ** 2
         if self.slow:
             y = limits.shortfall(point.c) * limits.weight**2 / norm
             return self.model.program(point, y, lower, upper, 0.0)._replace(gradient=np.zeros(n), ridge=ridge)

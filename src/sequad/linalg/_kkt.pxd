@@ -7,7 +7,7 @@ cdef class KKT:
     cdef readonly long factorizations, solves
     cdef readonly Matrix hessian, jacobian
     cdef readonly Backend backend
-    cdef public bint convex
+    cdef public bint convex, may_pivot
     cdef readonly bint correct
     cdef Backend first, pivoting
     cdef Matrix matrix

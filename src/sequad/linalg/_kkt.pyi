@@ -14,6 +14,7 @@ class KKT:
     jacobian: Matrix
     backend: Backend
     convex: bool
+    may_pivot: bool
     correct: bool
     def __init__(self, hessian: Matrix, jacobian: Matrix, choose: Callable[[Pattern], Backend] = ...) -> None: ...
     def reset(self, update: Vector | None = None, signs: Vector | None = None) -> None: ...

@@ -48,6 +48,7 @@ cdef class KKT:
         self.size = self.n + self.m
         cdef Pattern pattern = joined(hessian.pattern, jacobian.pattern)
         self.backend = self.first = choose(pattern)
+        self.may_pivot = True
         self.matrix = Matrix(pattern, np.empty(pattern.size))
         cdef double[:, ::1] space = np.empty((7 + 2 * REFINEMENTS, self.size))
         self.diagonal, self.weight, self.added, self.target = space[0], space[1], space[2], space[3]
@@ -57,7 +58,7 @@ cdef class KKT:
 
     def reset(self, update=None, signs=None):
         """Begin on new values, with the low-rank term U'SU if given; S is a diagonal of signs."""
-        self.backend = self.first
+        self.backend, self.may_pivot = self.first, True
         self.rank = 0 if update is None else len(update)
         if self.rank:
             self.update, self.signs = update, signs
@@ -134,8 +135,10 @@ cdef class KKT:
         negative = self.backend.factor(self.matrix, self.weight, self.kept_rows if self.convex else -1)
         # In exact arithmetic the rows alone give as many negative eigenvalues as there are of them.
         if negative < self.kept_rows and not self.backend.pivots:
-            with gil:
-                return self.start_pivoting()
+            if self.may_pivot:
+                with gil:
+                    return self.start_pivoting()
+            negative = -1
         self.correct = 0 <= negative and (negative <= self.kept_rows or self.convex)
         if self.correct and self.rank:
             self.correct = self.factor_update()
@@ -195,6 +198,8 @@ cdef class KKT:
             self.target[i] = vector[i] * self.weight[i] if self.weight[i] else 0
         cdef double error = self.refine(tolerance, &unstable)
         if unstable and not error <= max(UNSTABLE, min(1e3 * tolerance, 1e-3)) and not self.backend.pivots:
+            if not self.may_pivot:
+                return INFINITY
             with gil:
                 self.start_pivoting()
             error = self.refine(tolerance, &unstable) if self.correct else INFINITY

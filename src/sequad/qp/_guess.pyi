@@ -11,4 +11,6 @@ def guess(
     steps: int,
     last_shift: float = -1.0,
     check: Callable[[], None] | None = None,
+    trusted: bool = True,
+    shift: float = 0.0,
 ) -> tuple[int, float]: ...

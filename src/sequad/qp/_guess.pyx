@@ -12,18 +12,19 @@ cdef double WRONG_SIGN = 1e-10  # the multiplier, relative to the gradient, that
 cdef double CONSISTENT = 1e-6  # the share of the held rows' right-hand side that may stay unmet
 cdef double LARGEST_SHIFT = 1e20
 cdef int FREE_STEPS = 3  # after these, each step must change fewer entries than the last
+cdef int MANY_CHANGES = 30  # more than this must halve at each step, or the guess is a waste of factorisations
+cdef int CHEAP_PIVOTING = 300  # order beyond which only the given active set is worth a pivoted factorisation
 
 
 def guess(Workspace space not None, const signed char[::1] active, const double[::1] y, int steps,
-          double last_shift=-1, check=None):
+          double last_shift=-1, check=None, bint trusted=True, double shift=0):
     """Solve from an active set and multipliers. Returns the steps taken, 0 on failure, and the Hessian's shift.
 
     A Hessian that is not positive definite on the free space fails, unless ``last_shift`` is given: then it is shifted.
     """
     require(active.shape[0], space.size)
     require(y.shape[0], space.m)
-    cdef int i, step, changes, fewest = space.size + 1, taken = 0
-    cdef double shift = 0
+    cdef int i, step, changes, fewest = 2 * space.size + 2, taken = 0
     cdef bint checking = check is not None
     with nogil:
         for i in range(space.size):
@@ -32,6 +33,7 @@ def guess(Workspace space not None, const signed char[::1] active, const double[
             else:
                 space.active[i] = active[i] if isfinite(space.lower[i] if active[i] < 0 else space.upper[i]) else 0
         for step in range(steps):
+            space.kkt.may_pivot = space.size <= CHEAP_PIVOTING or (step == 0 and trusted)
             while True:
                 if checking:
                     with gil:
@@ -48,9 +50,10 @@ def guess(Workspace space not None, const signed char[::1] active, const double[
             if changes == 0:
                 taken = step + 1
                 break
-            if step >= FREE_STEPS and changes >= fewest:
+            if (step >= FREE_STEPS and changes >= fewest) or changes > max(MANY_CHANGES, fewest // 2):
                 break
             fewest = changes
+    space.kkt.may_pivot = True
     return taken, shift
 
 

@@ -49,10 +49,10 @@ class QPSolver:
         self.space.set_bounds(lower, upper)
 
     def guess(
-        self, active: ActiveSet, y: Vector, steps: int = GUESS_STEPS, last_shift: float = -1.0
+        self, active: ActiveSet, y: Vector, steps: int = GUESS_STEPS, last_shift: float = -1.0, trusted: bool = False, shift: float = 0.0
     ) -> QPSolution | None:
         """The solution, if a few active-set steps find it. With ``last_shift`` an indefinite Hessian is shifted."""
-        taken, shift = guess(self.space, active, y, steps, last_shift, self._check)
+        taken, shift = guess(self.space, active, y, steps, last_shift, self._check, trusted, shift)
         return QPSolution(QPStatus.solved, *self.space.point(), taken, shift) if taken else None
 
     def interior(
@@ -104,6 +104,13 @@ class QPSolver:
         if largest(exact.y) > 1e3 * largest(rough.y) + largest(self.program.gradient):
             return None
         return exact._replace(iterations=rough.iterations + exact.iterations)
+
+    def tangential_multipliers(self) -> Vector:
+        """The multipliers, by the last factorisation, of the step that leaves the active rows as they are."""
+        space = self.space
+        vector = np.zeros(space.size)
+        vector[: space.n] = self.program.gradient
+        return space.solve(vector, 1e-8)[0][space.n :]
 
     def correction(self, excess: Vector) -> Vector:
         """The least change of the step, by the last factorisation, that takes ``excess`` off the active rows."""
