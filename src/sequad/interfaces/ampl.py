@@ -70,7 +70,8 @@ def _message(result: Result) -> list[str]:
         f"objective {result.fun:.12g}; {result.nit} iterations, {result.nfev} evaluations",
     ]
     if not result.success:
-        parts += str(result.diagnosis).split("\n")
+        # Pyomo shows a colon as an escape code.
+        parts += [line.removesuffix(":").replace(": ", ", ") for line in str(result.diagnosis).split("\n")]
     lines = (" ".join(part.split()) for part in parts)
     return [line for line in lines if line not in ("", "Options")]  # either would end the message
 
