@@ -38,6 +38,7 @@ class Run:
     """One solve, an iteration at a time. ``observers`` are called with each record and may raise StopIteration."""
 
     saved = ("origin",)
+    recovers = True  # a search turns this off: its other starts are a better use of the evaluations
 
     def __init__(self, problem: Problem, options: Options, x0: Vector) -> None:
         self._pose(problem, options, x0)
