@@ -8,12 +8,15 @@ import sequad
 from sequad import problems
 from sequad.engine import null_space
 from sequad.engine.driver import Run
+from sequad.engine.line import Line
 from sequad.engine.methods import reduced
 from sequad.engine.methods.adaptive import Adaptive
 from sequad.engine.methods.merit import Merit
+from sequad.engine.methods.published import Direction
 from sequad.engine.methods.robust import Robust
 from sequad.engine.relaxation import Relaxed
 from sequad.expressions.trace import traced
+from sequad.qp.program import QPSolution, QPStatus
 
 
 def problem(objective, start, rows, equal=False, **more):
@@ -134,6 +137,32 @@ def test_reduced_follows_negative_curvature_from_a_saddle():
     saddle = problem(lambda a, b: (a - 1) ** 2 - b**2, [0.0, 0.0], lambda a, b: [2 - b, 2 + b])
     assert sequad.solve(saddle, algorithm="reduced").fun == pytest.approx(-4)
     assert sequad.solve(saddle, algorithm="reduced", hessian="bfgs").fun == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize(("lowest", "reached"), [(-5, -0.1), (0, None)])
+def test_reduced_steps_backwards_when_its_step_leads_uphill_unless_a_row_is_in_the_way(lowest, reached):
+    hill = problem(lambda a: a, [0.0], lambda a: [a - lowest])
+    run = Run(hill, sequad.Options(algorithm="reduced"), hill.x0)
+    run.step()
+    state = run.method.state
+    state.y = np.array([float(lowest == 0)])
+    uphill = QPSolution(QPStatus.solved, np.ones(1), state.y, np.zeros(1), state.active, 1)
+    taken = run.method.search(Line(run.evaluator, state.point, uphill.step), Direction(uphill, -3.0))
+    assert (taken and taken.point.x[0]) == reached
+
+
+def test_reduced_gives_the_rows_of_an_infeasible_qp_the_fallback_multiplier():
+    narrow = problem(lambda a: 5 * a, [0.1], lambda a: [a**2 - 0.81, a + 3], lb=0, ub=1)
+    first = sequad.Solver(narrow, algorithm="reduced").step()
+    assert first.history[1].note.startswith("infeasible QP")
+    assert first.x == pytest.approx([1]) and first.y == pytest.approx([1, 0])
+    assert sequad.solve(narrow, algorithm="reduced").y == pytest.approx([5 / 1.8, 0])
+
+
+def test_reduced_measures_a_step_in_shares_of_each_variables_range():
+    line = problem(lambda a, b: 0 * a, [0.25, 0.25], lambda a, b: [a + b - 1.5], equal=True, lb=0, ub=[1, 10])
+    assert sequad.solve(line, algorithm="reduced").x - 0.25 == pytest.approx([1 / 101, 100 / 101])
+    assert sequad.solve(line, algorithm="reduced", x_scale=1).x - 0.25 == pytest.approx([0.5, 0.5])
 
 
 def test_reduced_refuses_another_qp_solver():

@@ -18,7 +18,7 @@ class AugmentedLagrangian:
     def __init__(
         self, limits: Limits, start: Point, y: Vector, step: Vector, target: Vector, penalty: float = 0.0
     ) -> None:
-        lower, upper = limits.lower[step.size :], limits.upper[step.size :]
+        self.lower, self.upper = lower, upper = limits.lower[step.size :], limits.upper[step.size :]
         self.weight, self.y, self.y_step = limits.weight, y, target - y
         change = start.jacobian.dot(step)
         self.slack = np.clip(start.c - y / (penalty * self.weight**2) if penalty else start.c, lower, upper)
@@ -32,7 +32,8 @@ class AugmentedLagrangian:
 
     def parts(self, point: Point, length: float) -> tuple[float, float]:
         """The violation |w (c - s)| and the Lagrangian, at the point that this length leads to."""
-        residual = point.c - (self.slack + length * self.slack_step)
+        slack = self.slack + length * self.slack_step
+        residual = point.c - (slack if length >= 0 else np.clip(slack, self.lower, self.upper))
         weighted = self.weight * residual
         with np.errstate(over="ignore", invalid="ignore"):
             return math.sqrt(weighted @ weighted), float(point.f - self.multipliers(length) @ residual)

@@ -100,7 +100,7 @@ class QuasiNewton(HessianModel):
 
 
 class BFGS(QuasiNewton):
-    saved = ("matrix", "fresh")
+    saved: tuple[str, ...] = ("matrix", "fresh")
 
     def __init__(self, n: int, size: float = 1.0) -> None:
         if n > DENSE_REFUSAL:

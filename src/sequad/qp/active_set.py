@@ -204,7 +204,7 @@ class _Walk:
             direction /= np.linalg.norm(direction)
             curvature = direction @ self.hessian @ direction
             flat = curvature <= ROUNDING * (np.abs(direction) @ self.magnitudes @ np.abs(direction))
-            length = np.inf if flat else max(0.0, -(gradient @ direction) / curvature)
+            length = np.inf if flat else max(0.0, float(-(gradient @ direction) / curvature))
             blocked = self._advance(direction, length, self._values(self.point), self._values(direction))
             if flat and not blocked:
                 return QPStatus.unbounded

@@ -1,4 +1,4 @@
-"""Costa and Fernandes (2006): an interior-point QP, and a filter on the two parts of the augmented Lagrangian."""
+"""Costa and Fernandes: an interior-point QP, and a filter on the two parts of the augmented Lagrangian."""
 
 import math
 
@@ -60,7 +60,7 @@ class Filter(Published):
         if point is None or length <= switch:
             self._add(violation, lagrangian)
         note = "Lagrangian step" if length > switch else "filter step"
-        return point and Taken(point, merit.multipliers(length), length, note)
+        return Taken(point, merit.multipliers(length), length, note) if point else None
 
     def _restore(self, line: Line, merit: AugmentedLagrangian) -> Taken | None:
         """Armijo's search on the squared violation, along the QP's step, until the filter admits the point."""

@@ -30,7 +30,7 @@ class Merit(Published):
             lambda trial, length: merit.value(trial, length, penalty) <= ceiling + ARMIJO * length * slope,
             line.halvings(),
         )
-        return point and Taken(point, merit.multipliers(length), length, f"penalty {penalty:.1e}")
+        return Taken(point, merit.multipliers(length), length, f"penalty {penalty:.1e}") if point else None
 
     def _raise_penalty(self, merit: AugmentedLagrangian, line: Line, slope: float) -> None:
         violation = merit.parts(line.start, 0.0)[0]

@@ -62,7 +62,9 @@ class Published(Method):
     saved: tuple[str, ...] = ("model", "radius", "wasted", "least_violation", "least_objective", "least_stationarity")
     relaxation = staticmethod(least_squared_violation)
 
-    def __init__(self, evaluator: Evaluator, termination: Termination, qp: QPSolver, options: Options, state: State):
+    def __init__(
+        self, evaluator: Evaluator, termination: Termination, qp: QPSolver, options: Options, state: State
+    ) -> None:
         super().__init__(evaluator, termination, qp, options, state)
         self.model = self.hessian(options.hessian)
         self.radius, self.wasted = FIRST_RADIUS, 0
@@ -104,7 +106,7 @@ class Published(Method):
         if rate <= 1e-13 * now:
             return None
         point, length, _ = line.first(lambda trial, length: violation(trial.c) <= now - length * rate, line.halvings())
-        return point and Taken(point, self.state.y, length, "feasibility step", "restoration")
+        return Taken(point, self.state.y, length, "feasibility step", "restoration") if point else None
 
     def iterate(self) -> None:
         note = self._restart_or_stop() if self.wasted >= PATIENCE else ""

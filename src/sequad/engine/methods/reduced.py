@@ -131,7 +131,7 @@ class Reduced(Published):
         solution, y = direction.solution, self.state.y
         if isinstance(direction, Perturbed):  # no merit function sees the point of this step
             point, length, _ = line.first(lambda *_: True, line.halvings())
-            return point and Taken(point, y, length, "null row perturbed")
+            return Taken(point, y, length, "null row perturbed") if point else None
         target = y if direction.relaxed else solution.y
         merit = AugmentedLagrangian(self.evaluator.limits, line.start, y, line.step, target)
         least = LEAST_PENALTY * self.evaluator.objective_unit + 2 * merit.least_penalty(-abs(direction.curvature) / 2)

@@ -46,7 +46,7 @@ class Robust(Published):
             if (bend := self._correction(line, direction.solution)) is not None:
                 line, note = Line(self.evaluator, line.start, line.step, bend), note + ", corrected"
             point, length, _ = line.first(accepts, line.halvings())
-        return point and Taken(point, direction.solution.y, length, note)
+        return Taken(point, direction.solution.y, length, note) if point else None
 
     def _correction(self, line: Line, solution: QPSolution) -> Vector | None:
         """The shortest move that brings the active rows from the end of the step to where the QP put them."""
