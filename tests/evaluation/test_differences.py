@@ -67,6 +67,13 @@ def test_noise_is_measured_and_the_error_is_known(blur, noise, accuracy):
     assert (estimate < 10 * accuracy).all()
 
 
+def test_sharpness_belongs_to_the_point_not_to_the_last_call():
+    gate = gateway(lambda x: np.exp(x).sum(), [1.0])
+    derivatives(gate, sharp=True)
+    derivatives(gate, np.array([3.0]))
+    assert (gate.sharp_at(np.ones(1)), gate.sharp_at(np.array([3.0]))) == (True, False)
+
+
 def test_second_order_accuracy_at_a_bound():
     gate = gateway(lambda x: np.exp(x).sum(), [1.0, 2.0], lb=1, ub=2)
     assert derivatives(gate, sharp=True)[0] == pytest.approx(np.exp([1, 2]), rel=1e-8)

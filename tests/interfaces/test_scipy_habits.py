@@ -52,9 +52,42 @@ def test_scale_does_not_matter(unit, height, supplied):
 
 
 @pytest.mark.parametrize("jac", [None, lambda x: 4 * x * (x**2 - 1)])
-@pytest.mark.parametrize("start", [1e-4, 1e-9])
+@pytest.mark.parametrize("start", [1e-4, 1e-9, 0])
 def test_a_small_gradient_at_the_start_is_not_convergence(start, jac):
-    assert_solved(minimize(lambda x: (x[0] ** 2 - 1) ** 2, [start], jac=jac), [1])
+    assert minimize(lambda x: (x[0] ** 2 - 1) ** 2, [start], jac=jac).fun < 1e-10
+
+
+@pytest.mark.parametrize("jac", [None, lambda x: [-np.sin(x[0]), 2 * x[1]]])
+def test_a_variable_that_starts_on_a_ridge_leaves_it(jac):
+    assert minimize(lambda x: np.cos(x[0]) + x[1] ** 2, [0, 1], jac=jac).fun == pytest.approx(-1)
+
+
+@pytest.mark.parametrize("supplied", [False, True])
+@pytest.mark.parametrize("unit", [(1e-11, 1e-11), (1e7, 1e7), (1e-11, 1e7)])
+def test_scale_is_found_from_a_start_at_zero(unit, supplied):
+    unit = np.array(unit)
+    jac = (lambda x: 2 * (x / unit - AIM) / unit) if supplied else None
+    result = minimize(lambda x: distance(x / unit), [0, 0], jac=jac, constraints=zero(lambda x: np.sum(x / unit) - 1))
+    assert_solved(result, [-3, 4], unit=unit)
+
+
+def test_a_valley_does_not_hide_a_ridge():
+    result = minimize(lambda x: np.cos(x[0]) + x[1] ** 2 + (x[2] - 1) ** 2, np.zeros(3))
+    assert result.fun == pytest.approx(-1)
+
+
+def test_a_start_near_zero_does_not_make_a_variable_tiny():
+    assert_solved(minimize(distance, [6e-11, 1], constraints=at_least_zero(lambda x: x)), AIM)
+    assert_solved(minimize(distance, [0, 0], constraints=at_least_zero(lambda x: x - 1e-9)), AIM)
+    assert minimize(lambda x: x @ x, [1e-8, 1e-8], constraints=zero(lambda x: x.prod() - 1)).fun == pytest.approx(2)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_above_feasibility_tol_ends_the_solve_soon(seed):
+    random = np.random.default_rng(seed)
+    result = minimize(distance, [1, 0], constraints=zero(lambda x: x @ x - 1 + 1e-6 * random.normal()))
+    assert_solved(result, NEAREST, 1e-3)
+    assert result.nfev < 300
 
 
 @pytest.mark.parametrize(
@@ -104,10 +137,18 @@ def test_constraints_may_read_what_the_objective_simulated():
 
 
 def test_starts_of_any_type_are_left_unchanged():
-    pandas = pytest.importorskip("pandas")
-    for x0 in (np.array([1, 0]), np.float32([1, 0]), (True, False), pandas.Series([1, 0], index=["a", "b"])):
+    for x0 in (np.array([1, 0]), np.array([1.0, 0]), np.float32([1, 0]), (True, False)):
         assert_solved(sequad.minimize(distance, x0, constraints=DISC), NEAREST)
         assert list(x0) == [1, 0]
+
+
+def test_pandas_series_serve_as_starts_bounds_and_values():
+    series = partial(pytest.importorskip("pandas").Series, index=["a", "b"])
+    arguments = {
+        "jac": lambda x: series(2 * (x - AIM)),
+        "bounds": scipy.optimize.Bounds(series([0, 0]), series([9, 9])),
+    }
+    assert_solved(sequad.minimize(distance, series([1, 0]), **arguments), [5, 9])
 
 
 def test_1e20_is_infinity():
@@ -193,6 +234,9 @@ def test_a_wrong_gradient_is_blamed():
     result = minimize(rosen, [-1.2, 1], jac=lambda x: rosen_der(x) * [1, -1])
     assert not result.success
     assert "gradient[1]" in result.message
+    assert result.nfev < 400
+    large = minimize(lambda x: x @ x, np.ones(1000), jac=lambda x: -2 * x)
+    assert "disagree with differences" in large.message
 
 
 def failing_at(call, action):

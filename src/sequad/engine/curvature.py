@@ -17,6 +17,7 @@ FIRM = 1e-6  # the multiplier, relative to the gradient, above which a bound is 
 SLIGHT = 1e-6  # negative curvature below this share of the gradient is within the solution's own error
 FIRST_SIZE = 0.5
 TRIALS = 5
+PROBE = 1e-2  # relative move of a variable whose curvature is unknown
 
 
 def leave_saddle(evaluator: Evaluator, qp: QPSolver, model: HessianModel, point: Point, y: Vector) -> Point | None:
@@ -44,3 +45,26 @@ def leave_saddle(evaluator: Evaluator, qp: QPSolver, model: HessianModel, point:
         return bool(fall > max(-0.1 * curvature * length**2, 1e-10 * max(abs(point.f), steepness)))
 
     return backtrack(evaluator, point, direction, accepts, first=first, trials=TRIALS).point
+
+
+def leave_unexplored(evaluator: Evaluator, point: Point, y: Vector, start: Vector) -> Point | None:
+    """A lower point along the variables that have neither moved nor felt a force, whose curvature no step has shown."""
+    limits, n = evaluator.limits, evaluator.n
+    sizes = np.maximum(1, np.abs(point.x))
+    idle = np.abs(point.x - start) <= REACHED * sizes
+    if not idle.any():
+        return None
+    force, steepness = point.lagrangian_gradient(y), max(largest(point.gradient), evaluator.gradient_floor)
+    idle &= np.abs(force) <= FIRM * steepness + evaluator.derivative_error(point, y)
+    upwards = limits.upper[:n] - point.x >= np.minimum(point.x - limits.lower[:n], PROBE * sizes)
+    moves = np.where(upwards, sizes, -sizes) * (idle & (limits.lower[:n] < limits.upper[:n]))
+    least = max(PROBE * FIRM * steepness, 1e-12 * abs(point.f), evaluator.lagrangian_noise(point, y))
+    for group in np.array_split(np.flatnonzero(moves), TRIALS):  # apart, or a valley would hide a ridge
+        direction = np.zeros(n)
+        direction[group] = moves[group]
+        trial = evaluator.values(limits.advance(point.x, direction, PROBE)) if group.size else None
+        if trial is not None and point.f - trial.f + y.dot(trial.c - point.c) > least:
+            missed = np.abs(limits.shortfall(trial.c)) > evaluator.feasibility_tol * limits.size
+            if not missed[evaluator.problem.linear].any() and evaluator.differentiate(trial):
+                return trial
+    return None

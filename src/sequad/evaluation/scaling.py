@@ -24,10 +24,18 @@ def variable_units(problem: Problem, x: Vector, f: float, c: Vector, g: Vector, 
         return None
     shortest, longest = _spans(problem, x, f, c, g, jacobian)
     tiny = (size <= TINY) & (longest < TELLING) & (shortest < np.where(size > 0, TINY, TINY_FROM_ZERO))
+    if (tiny & (size > 0)).any() and _out_of_reach(problem, c, jacobian, np.where(tiny, TINY, HUGE * (1 + size))):
+        tiny &= size == 0
     huge = (size == 0) & (shortest > HUGE_FROM_ZERO) & (shortest < np.inf) & (width > HUGE_FROM_ZERO)
     units = np.where(tiny | huge, np.maximum(size, shortest), np.where(size >= HUGE, size, 1.0))
     units = np.where((width > 0) & ((width < TINY) | tiny | huge), np.minimum(units, width), units)
     return None if (units == 1).all() else units
+
+
+def _out_of_reach(problem: Problem, c: Vector, jacobian: Matrix, moves: Vector) -> bool:
+    """Whether some violated row is all but deaf to moves of this size."""
+    gains = Matrix(jacobian.pattern, np.abs(jacobian.values)).dot(moves)
+    return bool((np.abs(np.clip(c, problem.lower, problem.upper) - c) > gains).any())
 
 
 def _spans(problem: Problem, x: Vector, f: float, c: Vector, g: Vector, jacobian: Matrix) -> tuple[Vector, Vector]:

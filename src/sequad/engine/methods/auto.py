@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sequad.engine.curvature import leave_saddle
+from sequad.engine.curvature import leave_saddle, leave_unexplored
 from sequad.engine.descent import Descent
 from sequad.engine.hessian import DENSE_LIMIT, Exact, HessianModel, hessian_model, quasi_newton
 from sequad.engine.method import Method
@@ -22,6 +22,7 @@ from sequad.result import SUCCESSES, Outcome
 
 ESCAPES = 10  # saddles left in one solve
 CLEARLY_INFEASIBLE = 2e-6  # a smaller violation may be only slow convergence
+DOUBLE_DIFFERENCE_LIMIT = 100  # variables; a Hessian from values alone costs their square in evaluations
 TROUBLES = {Outcome.stalled: "stalled", Outcome.infeasible: "locally infeasible"}
 
 
@@ -49,7 +50,8 @@ class Auto(Method):
             return model
         if model.exact:
             return quasi_newton(evaluator)
-        return Exact(evaluator, differences=True) if evaluator.n <= DENSE_LIMIT else model
+        limit = DOUBLE_DIFFERENCE_LIMIT if evaluator.gateway.differenced else DENSE_LIMIT
+        return Exact(evaluator, differences=True) if evaluator.n <= limit else model
 
     def curvature(self) -> HessianModel:
         return self.descent.model
@@ -106,9 +108,11 @@ class Auto(Method):
             return None
         if model.exact:
             return leave_saddle(self.evaluator, self.qp, model, state.point, state.y)
-        if state.iteration == 0 and not state.warm:  # no step has shown the curvature
+        if state.warm:
+            return None
+        if state.iteration == 0:  # no step has shown the curvature
             return nudged(self.evaluator, self.qp, state.point, 1e-2, (self.options.seed, 0))
-        return None
+        return leave_unexplored(self.evaluator, state.point, state.y, self.start.x)
 
     def _improved(self) -> bool:
         kept = self.kept
