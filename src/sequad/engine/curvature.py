@@ -7,7 +7,7 @@ from sequad.engine.line_search import backtrack
 from sequad.evaluation._measures import relative_size
 from sequad.evaluation.evaluator import Evaluator
 from sequad.evaluation.point import Point
-from sequad.linalg.matrix import largest
+from sequad.linalg.matrix import Matrix, largest
 from sequad.problem import Vector
 from sequad.qp.curvature import negative_curvature
 from sequad.qp.solver import QPSolver
@@ -47,15 +47,17 @@ def leave_saddle(evaluator: Evaluator, qp: QPSolver, model: HessianModel, point:
     return backtrack(evaluator, point, direction, accepts, first=first, trials=TRIALS).point
 
 
-def leave_unexplored(evaluator: Evaluator, point: Point, y: Vector, start: Vector) -> Point | None:
+def leave_unexplored(evaluator: Evaluator, point: Point, y: Vector, start: Point) -> Point | None:
     """A lower point along the variables that have neither moved nor felt a force, whose curvature no step has shown."""
     limits, n = evaluator.limits, evaluator.n
     sizes = np.maximum(1, np.abs(point.x))
-    idle = np.abs(point.x - start) <= REACHED * sizes
+    idle = np.abs(point.x - start.x) <= REACHED * sizes
     if not idle.any():
         return None
     force, steepness = point.lagrangian_gradient(y), max(largest(point.gradient), evaluator.gradient_floor)
-    idle &= np.abs(force) <= FIRM * steepness + evaluator.derivative_error(point, y)
+    error = FIRM * steepness + evaluator.derivative_error(point, y)
+    pulls = Matrix(start.jacobian.pattern, np.abs(start.jacobian.values)).transposed_dot(np.abs(y))
+    idle &= np.maximum(np.abs(force), np.abs(start.gradient) + pulls) <= error
     upwards = limits.upper[:n] - point.x >= np.minimum(point.x - limits.lower[:n], PROBE * sizes)
     moves = np.where(upwards, sizes, -sizes) * (idle & (limits.lower[:n] < limits.upper[:n]))
     least = max(PROBE * FIRM * steepness, 1e-12 * abs(point.f), evaluator.lagrangian_noise(point, y))

@@ -53,7 +53,7 @@ def _spans(problem: Problem, x: Vector, f: float, c: Vector, g: Vector, jacobian
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         spans = np.concatenate((level / np.abs(g), sizes[jacobian.pattern.row_indices()] / terms.values))
     telling = (spans > 0) & (spans < np.inf)
-    columns, spans = np.concatenate((np.arange(x.size), jacobian.pattern.indices))[telling], spans[telling]
+    columns, spans = np.append(np.arange(x.size), jacobian.pattern.indices)[telling].astype(int), spans[telling]
     shortest, longest = np.full(x.size, np.inf), np.zeros(x.size)
     np.minimum.at(shortest, columns, spans)
     np.maximum.at(longest, columns, spans)

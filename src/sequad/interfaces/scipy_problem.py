@@ -206,7 +206,8 @@ def _least_step(options: Mapping[str, Any], constraints: Sequence[Constraint], n
     relative = [np.abs(as_vector("finite_diff_rel_step", step, n)) for step in given if step is not None]
     if absolute is None and not relative:
         return None
-    step = LeastStep(np.abs(as_vector("eps", 0.0 if absolute is None else absolute, n)), np.max(relative or [0.0], 0))
+    absolute = np.abs(as_vector("eps", 0.0 if absolute is None else absolute, n))
+    step = LeastStep(absolute, np.max(relative, 0) if relative else 0.0)
     if not np.isfinite(step.absolute + step.relative).all():
         raise ValueError("eps and finite_diff_rel_step must be finite")
     return step

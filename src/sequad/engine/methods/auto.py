@@ -112,7 +112,7 @@ class Auto(Method):
             return None
         if state.iteration == 0:  # no step has shown the curvature
             return nudged(self.evaluator, self.qp, state.point, 1e-2, (self.options.seed, 0))
-        return leave_unexplored(self.evaluator, state.point, state.y, self.start.x)
+        return leave_unexplored(self.evaluator, state.point, state.y, self.start)
 
     def _improved(self) -> bool:
         kept = self.kept
