@@ -42,7 +42,7 @@ class Checkpoint:
         iterate = _point(run, state.point)
         self.first = self.first or iterate
         content = {
-            "problem": _fingerprint(run.problem, run.x0),
+            "problem": fingerprint(run.problem, run.x0),
             "first": self.first,
             "iterate": iterate,
             "best": _point(run, run.evaluator.best),
@@ -62,7 +62,7 @@ class Checkpoint:
             return False
         content = storage.read(self.target, KIND)[1]
         try:
-            if difference := _difference(content["problem"], _fingerprint(run.problem, run.x0)):
+            if difference := difference_of(content["problem"], fingerprint(run.problem, run.x0)):
                 raise storage.refusal(self.path, f"is the checkpoint of another problem: {difference}")
             points = {content[name]["x"].tobytes(): content[name] for name in ("first", "iterate")}
             noise, private, history = content["noise"], content.get("private", {}), history_of(content["history"])
@@ -105,12 +105,12 @@ def _point(run: "Run", point: Point) -> dict[str, Any]:
     return {"x": run.evaluator.unscaled(point.x).copy(), "fun": fun, "constraints": point.c.copy()}
 
 
-def _fingerprint(problem: Problem, x0: Vector) -> dict[str, Any]:
+def fingerprint(problem: Problem, x0: Vector) -> dict[str, Any]:
     facts = {name: getattr(problem, name) for name in ("n", "m", "maximize", "lb", "ub", "lower", "upper")}
     return facts | {"x0": x0, "parameters": problem.parameters}
 
 
-def _difference(saved: Mapping[str, Any], own: Mapping[str, Any]) -> str:
+def difference_of(saved: Mapping[str, Any], own: Mapping[str, Any]) -> str:
     if (saved["n"], saved["m"]) != (own["n"], own["m"]):
         return f"it has {saved['n']} variables and {saved['m']} constraints, not {own['n']} and {own['m']}"
     for name in sorted(saved["parameters"].keys() | own["parameters"].keys()):

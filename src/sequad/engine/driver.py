@@ -152,7 +152,9 @@ class Run:
         name, options = self.options.algorithm, self.options
         if state.warm and name == "auto" and options.hessian in ("auto", "exact") and self.problem.hessian is not None:
             name = "tracking"
-        return method_class(name)(self.evaluator, self.termination, self.qp, options, state)
+        method = method_class(name)(self.evaluator, self.termination, self.qp, options, state)
+        method.recovers = self.recovers
+        return method
 
     def memory(self) -> dict[str, Any]:
         """What a later solve can start from."""

@@ -134,7 +134,7 @@ class Auto(Method):
         assert best is not None
         if trouble.outcome is Outcome.infeasible:
             self.least_violation = min(self.least_violation, self.state.point.infeasibility)
-        while self.route < len(ROUTES) - 1 and self.kept is None:
+        while self.recovers and self.route < len(ROUTES) - 1 and self.kept is None:
             self.route += 1
             route = ROUTES[self.route]
             point: Point | None = {"here": self.state.point, "start": self.start, "best": best}[route.origin]
