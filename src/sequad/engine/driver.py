@@ -136,7 +136,7 @@ class Run:
         state.iteration = iteration
         method = self.method = self.new_method(state)
         if warm is not None and state.warm:
-            recall(evaluator, method.curvature(), warm.memory)
+            recall(evaluator, state.point, method.curvature(), warm.memory)
         return method
 
     def _start_cold(self, iteration: int) -> Method:

@@ -18,6 +18,7 @@ from sequad.qp.program import ActiveSet
 Memory = Mapping[str, Any]  # in the user's units. Results are stored with it, so any entry may be missing.
 
 SHRUNK = 0.1  # a slope or a row that has fallen to this share of what is remembered is measured again
+DWARFED = 1e-3  # a matrix learnt on an objective this much larger gives steps too short to correct it
 NOISY = 1e-12  # noise above this share of a row's terms is no rounding, and may not be the same in the next problem
 NEGLIGIBLE = 1e-9  # share of the largest multiplier below which a row is taken to be inactive
 
@@ -50,6 +51,7 @@ def memory_of(evaluator: Evaluator, state: State, model: HessianModel | None, or
         "active": state.active.copy(),
         "origin": origin.copy(),
         "slope": evaluator.gradient_floor,
+        "size": _size(evaluator, state.point),
     }
     if isinstance(model, BFGS) and not model.fresh:
         memory["matrix"] = model.matrix / (units[:, None] * units)
@@ -62,12 +64,18 @@ def memory_of(evaluator: Evaluator, state: State, model: HessianModel | None, or
     return memory
 
 
-def recall(evaluator: Evaluator, model: HessianModel | None, memory: Memory) -> None:
-    """Give a quasi-Newton model the curvature that is remembered."""
+def _size(evaluator: Evaluator, point: Point) -> float:
+    return max(abs(point.f), largest(point.gradient), evaluator.gradient_floor)
+
+
+def recall(evaluator: Evaluator, point: Point, model: HessianModel | None, memory: Memory) -> None:
+    """Give a quasi-Newton model the curvature that is remembered, unless it is that of a far larger objective."""
+    if not isinstance(model, QuasiNewton) or _size(evaluator, point) < DWARFED * memory.get("size", 0.0):
+        return
     units, n = evaluator.limits.unit, evaluator.n
     if isinstance(model, BFGS) and _holds(memory, "matrix", (n, n)):
         model.matrix, model.fresh = memory["matrix"] * (units[:, None] * units), False
-    elif isinstance(model, QuasiNewton) and np.shape(memory.get("steps", ()))[1:] == (n,):
+    elif np.shape(memory.get("steps", ()))[1:] == (n,):
         for step, change in zip(memory["steps"], memory.get("changes", ()), strict=False):
             model.learn(step / units, change * units)
 

@@ -31,7 +31,10 @@ class Differences:
     Values and noise are vectors over all rows, the objective first; slopes and errors lie on the stencils' entries.
     """
 
-    STATE = ("typical", "ratio", "noise", "magnitude", "measured_magnitude", "bend", "slope", "tuned_at", "measured_at")
+    STATE = (
+        *("typical", "ratio", "noise", "magnitude", "measured_magnitude", "bend", "slope", "tuned_at", "measured_at"),
+        *("spare_ratio", "spare_bend"),
+    )
     UNSEEN, FORWARD, CENTRAL = 0, 1, 2
 
     def __init__(self, stencils: Stencils, rows: int, central: bool, least_step: LeastStep | None = None) -> None:
@@ -49,6 +52,7 @@ class Differences:
         self.magnitude = self.measured_magnitude = np.zeros(rows)  # of each row's terms, now and when noise was taken
         self.slope = np.zeros(entries)
         self.bend = np.zeros(entries)  # the truncation error over the step, or over its square when central
+        self.spare_ratio, self.spare_bend = self.ratio, self.bend  # of the stage that is not in use
         self.sharp = False
 
     def sizes(self, x: Vector) -> Vector:
@@ -77,7 +81,7 @@ class Differences:
     def _note(self, x: Vector, values: Vector) -> None:
         terms = np.abs(self.slope * x[self.stencils.column])
         self.magnitude = np.abs(values) + np.bincount(self.stencils.row, terms, values.size)
-        self.sharp = self.tuned_near(x)
+        self.sharp = self.stage == self.CENTRAL and self.tuned_near(x)
 
     def tuned_near(self, x: Vector) -> bool:
         return bool((np.abs(x - self.tuned_at) <= NEARBY * self.sizes(x)).all())
@@ -183,6 +187,11 @@ class Differences:
         """Give each variable the central step at which truncation balances the noise measured here."""
         if self.stage == self.UNSEEN:
             self._survey(x, values, scale)
+        if self.stage == self.FORWARD:
+            if self.tuned_near(x):  # by the solve that this one was started from
+                self._switch(self.CENTRAL)
+                return
+            self.spare_ratio, self.spare_bend = self.ratio, self.bend
         noise, sizes = self._measure_noise(x, values), self.sizes(x)
         extent = np.maximum(self.magnitude, self._variation(np.abs(self.slope), 0 * self.slope, sizes))
         step, self.bend = self._tune(x, values, noise, np.cbrt(_relative(noise, extent)) * sizes)
@@ -222,6 +231,16 @@ class Differences:
     def begin_again(self) -> None:
         """Keep the steps, but measure the noise anew."""
         self.measured_at = np.full(self.typical.size, np.nan)
+
+    def relax(self) -> None:
+        """Go back to forward differences, at half the cost, and keep the tuned steps for the end."""
+        if self.stage == self.CENTRAL and not self.always_central:
+            self._switch(self.FORWARD)
+
+    def _switch(self, stage: int) -> None:
+        self.ratio, self.spare_ratio = self.spare_ratio, self.ratio
+        self.bend, self.spare_bend = self.spare_bend, self.bend
+        self.stage, self.sharp = stage, stage == self.CENTRAL
 
     def snapshot(self) -> dict[str, Any]:
         return {name: np.array(getattr(self, name)) for name in (*self.STATE, "stage", "sharp")}

@@ -257,7 +257,7 @@ class Gateway(Meter):
 
     def sharp_at(self, x: Vector) -> bool:
         """Whether `sharpen` has nothing to add at this point."""
-        return self._differences is None or self._differences.tuned_near(self._box.inside(x))
+        return self._differences is None or (not self.forward and self._differences.tuned_near(self._box.inside(x)))
 
     @property
     def forward(self) -> bool:
@@ -347,6 +347,7 @@ class Gateway(Meter):
             if all(name in learnt and np.shape(learnt[name]) == value.shape for name, value in own.items()):
                 self._differences.restore(dict(learnt))
                 self._differences.begin_again()
+                self._differences.relax()
 
 
 def _joined(first: float, rest: Vector) -> Vector:
