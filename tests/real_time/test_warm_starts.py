@@ -115,9 +115,13 @@ def test_williams_otto_without_derivatives_is_cheap_when_warm():
             options=options,
         )
 
-    warm, counts = solve(plant.NOMINAL), []
-    for parameters in plant.drift(20):
-        cold, warm = solve(parameters), solve(parameters, warm_start=warm)
-        assert warm.success and warm.fun == pytest.approx(cold.fun, rel=1e-6)
-        counts.append((warm.nfev, cold.nfev))
-    assert np.divide(*np.sum(counts, axis=0)) <= 0.35
+    warm, counts, cold_counts = solve(plant.NOMINAL), [], []
+    for cycle, parameters in enumerate(plant.drift()):
+        warm = solve(parameters, warm_start=warm)
+        assert warm.success
+        counts.append(warm.nfev)
+        if cycle % 10 == 0:
+            cold = solve(parameters)
+            assert warm.fun == pytest.approx(cold.fun, rel=1e-6)
+            cold_counts.append(cold.nfev)
+    assert np.mean(counts) <= 0.35 * np.mean(cold_counts)

@@ -38,7 +38,9 @@ class Checkpoint:
     def save(self, run: "Run") -> None:
         assert run.method is not None and run.evaluator.best is not None
         state, gateway = run.method.state, run.evaluator.gateway
-        gateway.forget()  # a resumed solve has no caches, so this one must do without them too
+        # A resumed solve has no caches and no analyses, so this one must do without them too.
+        gateway.forget()
+        run.qp.forget()
         iterate = _point(run, state.point)
         self.first = self.first or iterate
         content = {

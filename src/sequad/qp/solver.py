@@ -45,6 +45,10 @@ class QPSolver:
         self.space, self.program = space, program
         self._check = self.check if space.size > CHECKED_ORDER else None
 
+    def forget(self) -> None:
+        """Drop the analyses. feral's depends on the first values that it met, and so do the last bits of its solves."""
+        self._spaces, self._interior = [], {}
+
     def set_bounds(self, lower: Vector, upper: Vector) -> None:
         self.space.set_bounds(lower, upper)
 

@@ -48,7 +48,7 @@ class Tracking(Method):
         if (error := max(point.infeasibility, self.termination.stationarity(point, state.y))) < self.least:
             self.anchor, self.least = (point, state.y, state.active), error
         self.qp.load(self.model.program(point, state.y, *evaluator.limits.room(point.x, point.c)))
-        solution = self.qp.guess(state.active, state.y)
+        solution = self.qp.guess(state.active, state.y, trusted=True)
         if solution is None or not (size := relative_size(solution.step, point.x)) < self.longest:
             return False
         trial = evaluator.complete(evaluator.limits.advance(point.x, solution.step, 1.0))
