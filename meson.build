@@ -18,6 +18,7 @@ for path in root.rglob("*"):
         print(path.relative_to(root).as_posix())
 ''', meson.project_source_root() / 'src/sequad', check: true).stdout().splitlines()
 install_subdir('src/sequad', install_dir: py.get_install_dir(), exclude_files: others, install_tag: 'python-runtime')
+py.install_sources('src/_sequad_command.py')
 
 # Each room lists its own kernels, as paths under src/sequad without the .pyx.
 kernels = []

@@ -1,33 +1,39 @@
 """Sequential quadratic programming for smooth constrained nonlinear problems."""
 
-from importlib import import_module
-from typing import Any
+from _sequad_command import __version__ as __version__
+from sequad import problems
+from sequad.errors import EvaluationError
+from sequad.expressions.nl import read_nl
+from sequad.interfaces.casadi import from_casadi
+from sequad.interfaces.check import check_derivatives
+from sequad.interfaces.native import solve
+from sequad.interfaces.quadratic import solve_qp
+from sequad.interfaces.result import Result
+from sequad.interfaces.saved import load_result
+from sequad.interfaces.scipy import from_scipy, minimize, sqp
+from sequad.interfaces.solver import Solver
+from sequad.options import Options
+from sequad.problem import Problem
+from sequad.report.findings import Diagnosis, Finding
+from sequad.result import Outcome
 
-__version__ = "0.1.0"
-
-_HOMES = {
-    "EvaluationError": "errors",
-    "Options": "options",
-    "Outcome": "result",
-    "Problem": "problem",
-    "Result": "interfaces.result",
-    "Solver": "interfaces.solver",
-    "check_derivatives": "interfaces.check",
-    "from_casadi": "interfaces.casadi",
-    "from_scipy": "interfaces.scipy",
-    "load_result": "interfaces.saved",
-    "minimize": "interfaces.scipy",
-    "read_nl": "expressions.nl",
-    "solve": "interfaces.native",
-    "solve_batch": "interfaces.search",
-    "solve_global": "interfaces.search",
-    "solve_qp": "interfaces.quadratic",
-    "sqp": "interfaces.scipy",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'sequad' has no attribute {name!r}")
-    globals()[name] = getattr(import_module(f"sequad.{_HOMES[name]}"), name)
-    return globals()[name]
+__all__ = [
+    "Diagnosis",
+    "EvaluationError",
+    "Finding",
+    "Options",
+    "Outcome",
+    "Problem",
+    "Result",
+    "Solver",
+    "check_derivatives",
+    "from_casadi",
+    "from_scipy",
+    "load_result",
+    "minimize",
+    "problems",
+    "read_nl",
+    "solve",
+    "solve_qp",
+    "sqp",
+]

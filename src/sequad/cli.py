@@ -1,4 +1,4 @@
-"""The ``sequad`` command. It imports the solver late, because modelling tools time out on a slow ``sequad -v``."""
+"""The ``sequad`` command."""
 
 import argparse
 import io
@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from sequad import __version__
+from sequad.interfaces import command, compare
 
 BROKEN, BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 1, 2, 130, 141  # the last two as a shell reports those signals
 
@@ -22,9 +23,7 @@ class Parser(argparse.ArgumentParser):
         raise ValueError(f"{message}; see sequad --help")
 
     def format_help(self) -> str:
-        from sequad.interfaces.command import reference
-
-        return f"{super().format_help()}\n{reference()}\n"
+        return f"{super().format_help()}\n{command.reference()}\n"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -58,16 +57,12 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _dispatch(argv: list[str]) -> int:
     if argv[:1] == ["compare"]:
-        from sequad.interfaces import compare
-
         return compare.main(argv[1:])
     parser = _parser()
     arguments, unknown = parser.parse_known_intermixed_args(["--help" if word == "-=" else word for word in argv])
     if arguments.version:
         print(f"sequad {__version__}")
         return 0
-    from sequad.interfaces import command
-
     if unknown:
         parser.error(command.unknown_flag(unknown[0]))
     return command.list_problems() if arguments.list else command.run(arguments)

@@ -228,7 +228,7 @@ def test_compare(capsys):
 
 
 def test_version_imports_no_numerics():
-    done = python("-X", "importtime", "-m", "sequad", "-v", text=True)
+    done = python("-X", "importtime", "-m", "_sequad_command", "-v", text=True)
     assert done.stdout == f"sequad {sequad.__version__}\n" and "numpy" not in done.stderr
 
 

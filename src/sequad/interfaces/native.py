@@ -7,13 +7,15 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from sequad.engine.answer import Answer
-from sequad.engine.driver import Run
+from sequad.engine.driver import Run, method_class
 from sequad.errors import Stop
 from sequad.interfaces.result import Result, result_of
-from sequad.options import Options, make_options
+from sequad.options import DEFAULTS, Options, make_options
 from sequad.problem import Problem, Vector, as_point
 from sequad.report.log import print_record
 from sequad.result import Outcome
+
+method_class(DEFAULTS.algorithm)  # imported now, so that a first solve's time_limit does not pay for it
 
 
 def solve(problem: Problem, x0: ArrayLike | None = None, **options: Any) -> Result:
