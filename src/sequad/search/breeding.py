@@ -1,0 +1,83 @@
+"""The genetic operators. Each makes a start from the population; SQP then repairs and polishes it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sequad.problem import Vector
+from sequad.search.archive import Archive
+from sequad.search.start import NEAR, Start
+
+PRESSURE = 3.0  # a rank is a uniform number to this power, so that the best of 16 is chosen 40% of the time
+SMALLEST_MUTATION = 0.01  # share of the box
+CHEAPEST, DEAREST = 0.03, 3.0  # a violation's price, as a multiple of the row's mean multiplier
+BROOD = 4  # most moves tried for each variable
+
+
+class Breeder:
+    """``cost`` is that of a typical local solve, in evaluations."""
+
+    def __init__(self, archive: Archive, random: np.random.Generator, cost: float) -> None:
+        self.archive, self.region, self.random, self.cost = archive, archive.region, random, cost
+        self.genes = np.array([member.x for member in archive.population])
+
+    def operators(self) -> dict[str, Callable[[int], Start]]:
+        """Those that the population is large enough for, by name. Each takes the start's allowance."""
+        if not self.region.free.size or not len(self.genes):
+            return {}
+        several = {"blend": self.blend, "crossover": self.crossover} if len(self.genes) > 2 else {}
+        return {"mutation": self.mutation} | several
+
+    def _parent(self) -> Vector:
+        return self.genes[int(len(self.genes) * self.random.random() ** PRESSURE)]
+
+    def _between(self, low: float, high: float) -> float:
+        """A number whose logarithm is uniform, for a quantity of which even the size is unknown."""
+        return low * (high / low) ** self.random.random()
+
+    def _inside(self, x: Vector) -> Vector:
+        """Reflected, because a clipped point on a bound is often a singular one."""
+        lb, ub = self.region.lb, self.region.ub
+        return np.clip(x + 2 * (np.clip(x, lb, ub) - x), lb, ub)
+
+    def mutation(self, allowance: int) -> Start:
+        """A parent with some of its variables drawn afresh, or shaken."""
+        random, free, x = self.random, self.region.free, self._parent().copy()
+        chosen = random.choice(free, int(self._between(1, free.size + 1)), replace=False)
+        low, high = (side[chosen] for side in self.region.box(random.random()))
+        if random.random() < 0.5:
+            x[chosen] = random.uniform(low, high)
+        else:
+            x[chosen] += self._between(SMALLEST_MUTATION, 0.5) * random.normal(0, high - low)
+        return Start("mutation", self._inside(x), allowance)
+
+    def blend(self, allowance: int) -> Start:
+        """The centre of several members, which finds the bottom of a funnel, or a step of differential evolution."""
+        random, count = self.random, len(self.genes)
+        mates = self.genes[random.permutation(count)]
+        if random.random() < 0.5:
+            x = mates[: random.integers(2, count + 1)].mean(axis=0)
+        else:
+            x = self._parent() + random.uniform(0.3, 1) * (mates[0] - mates[1])
+        return Start("blend", self._inside(x), allowance)
+
+    def crossover(self, allowance: int) -> Start:
+        """A parent and a brood of changes to single variables. Each costs one evaluation, and only the fittest a solve.
+
+        A variable takes its value from another optimum, or moves by the difference of two, or is drawn afresh.
+        """
+        random, region, parent = self.random, self.region, self._parent()
+        size = int(min(BROOD * region.free.size, 3 * self.cost, allowance // 2))
+        tries = 4 * size  # many would change nothing, once the population agrees
+        columns = random.choice(region.free, tries)
+        pool = np.vstack((self.genes, self.archive.x[random.permutation(self.archive.f.size)[: len(self.genes)]]))
+        one, other = (pool[random.integers(len(pool), size=tries), columns] for _ in range(2))
+        low, high = (side[columns] for side in region.box(random.random()))
+        own = parent[columns]
+        steps = np.choose(
+            random.choice(3, tries, p=(0.4, 0.4, 0.2)), (one - own, one - other, random.uniform(low, high) - own)
+        )
+        useful = np.flatnonzero(np.abs(steps) > 10 * NEAR * region.yardstick(parent)[columns])[:size]
+        moves = np.zeros((useful.size, parent.size))
+        moves[np.arange(useful.size), columns[useful]] = steps[useful]
+        return Start("crossover", parent, allowance, moves, self._between(CHEAPEST, DEAREST) * self.archive.prices)

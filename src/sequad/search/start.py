@@ -1,0 +1,140 @@
+"""One start of a search, as a worker runs it. What comes of it depends on its arguments alone."""
+
+import math
+import time
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sequad.engine.answer import Answer
+from sequad.engine.driver import Run
+from sequad.errors import Stop
+from sequad.evaluation.gateway import Gateway
+from sequad.options import Options
+from sequad.problem import Problem, Vector
+from sequad.result import Outcome, Record
+from sequad.search.watchdog import Hung, Watchdog
+
+GIVEN, RECOVERY, FINISH, SPREAD = "given", "recovery", "finish", "spread"
+NEAR = 1e-2  # in yardsticks: an iterate this close to a known optimum is on its way there
+SETTLED = 1e-3  # if it also has this violation, and this share of its first distance in the objective, left
+
+
+class Start(NamedTuple):
+    kind: str
+    x: Vector
+    allowance: int  # evaluations
+    moves: Vector | None = None  # changes of x to try by their values alone, before the solve
+    prices: Vector | None = None  # what those trials pay for the violation of each row
+
+
+class Known(NamedTuple):
+    """The best optima found before this round, one a row."""
+
+    numbers: Vector  # in the archive
+    x: Vector
+    f: Vector
+    yardsticks: Vector
+
+
+class Round(NamedTuple):
+    """What the starts of one round share."""
+
+    problem: Problem
+    options: Options
+    known: Known
+    deadline: float  # by time.time(), which other processes can read too
+    grace: float  # seconds past the deadline after which a call in progress is cut off
+    patience: float  # seconds without an evaluation after which a start has hung
+
+
+class End(NamedTuple):
+    answer: Answer | None  # None if the start was never made, or took its process with it
+    origin: Vector
+    joined: int = -1  # the known optimum that the solve was about to reach
+    failure: str = ""
+
+
+def run_start(shared: Round, start: Start) -> End:
+    left = max(0.0, shared.deadline - time.time())
+    if not left and start.kind != GIVEN:
+        return End(None, start.x)
+    run = new_run(shared.problem, shared.options, start, left)
+    lookout = Lookout(shared.known, -1.0 if shared.problem.maximize else 1.0)
+    if start.kind != FINISH and shared.known.f.size:
+        run.observers.append(lookout)
+    gateway, failure, stop = run.evaluator.gateway, "", None
+    watchdog = Watchdog(lambda: (gateway.nfev, gateway.njev, gateway.ncev), shared.patience, left + shared.grace)
+    try:
+        watchdog.guard(lambda: descend(run, start))
+    except Stop as limit:
+        stop = limit
+    except Hung:
+        if time.time() < shared.deadline:
+            failure = f"no evaluation ended for {shared.patience:.3g} s"
+        stop = Stop(Outcome.time_limit)
+    except Exception as error:
+        failure = f"{type(error).__name__} was raised" + (f" ({error})" if str(error) else "")
+    answer = run.answer(Stop(Outcome.evaluation_error, f"In this start {failure}.") if failure else stop)
+    return End(answer, run.x0, lookout.joined, failure)
+
+
+def new_run(problem: Problem, options: Options, start: Start, seconds: float = math.inf) -> Run:
+    warm_start = options.warm_start if start.kind == GIVEN else None
+    limit = None if seconds == math.inf else seconds
+    run = Run(
+        problem, replace(options, max_evaluations=start.allowance, time_limit=limit, warm_start=warm_start), start.x
+    )
+    run.recovers = start.kind == RECOVERY
+    return run
+
+
+def descend(run: Run, start: Start) -> None:
+    if start.moves is not None and start.prices is not None:
+        run.x0 = _fittest(run.evaluator.gateway, start.x, start.moves, start.prices)
+        run.warm_up(None)
+    while run.step():
+        pass
+
+
+def _fittest(gateway: Gateway, parent: Vector, moves: Vector, prices: Vector) -> Vector:
+    """The parent with every move that lowers the penalised objective; if none does, with the least harmful one."""
+    problem = gateway.problem
+
+    def merit(x: Vector) -> float:
+        if (found := gateway.values(x)) is None:
+            return math.inf
+        f, c = found
+        return f + prices.dot(np.maximum(0, np.maximum(problem.lower - c, c - problem.upper)))
+
+    x, lowest = parent, merit(parent)
+    other, others_merit = parent, math.inf
+    for move in moves:
+        trial = np.clip(x + move, problem.lb, problem.ub)
+        if (value := merit(trial)) < lowest:
+            x, lowest = trial, value
+        elif lowest < value < others_merit:
+            other, others_merit = trial, value
+    return other if x is parent else x
+
+
+class Lookout:
+    """Ends a solve that is about to reach a known optimum: the last digits are the dearest."""
+
+    def __init__(self, known: Known, sense: float) -> None:
+        self.known, self.sense, self.joined = known, sense, -1
+        self.first_gaps: Vector | None = None
+
+    def __call__(self, record: Record) -> None:
+        known = self.known
+        gaps = self.sense * record.fun - known.f
+        if self.first_gaps is None:
+            self.first_gaps = np.abs(gaps)
+        elif record.violation <= SETTLED and record.x is not None:
+            # Only a violation can explain a value below the optimum's.
+            level = np.flatnonzero((np.abs(gaps) <= SETTLED * self.first_gaps) & ((gaps >= 0) | (record.violation > 0)))
+            for row in level:
+                if (np.abs(record.x - known.x[row]) <= NEAR * known.yardsticks[row]).all():
+                    self.joined = int(known.numbers[row])
+                    raise StopIteration
