@@ -11,6 +11,7 @@ from sequad.interfaces.quadratic import solve_qp
 from sequad.interfaces.result import Result
 from sequad.interfaces.saved import load_result
 from sequad.interfaces.scipy import from_scipy, minimize, sqp
+from sequad.interfaces.search import solve_batch, solve_global
 from sequad.interfaces.solver import Solver
 from sequad.options import Options
 from sequad.problem import Problem
@@ -34,6 +35,8 @@ __all__ = [
     "problems",
     "read_nl",
     "solve",
+    "solve_batch",
+    "solve_global",
     "solve_qp",
     "sqp",
 ]
