@@ -2,11 +2,13 @@
 
     python benchmarks/real_time.py
 
-Both solvers get the same parameters, start from their own last answer, and run in turn on each cycle. A cycle's time
-is the least CPU time over the repeats.
+All get the same parameters and start from their own last answer. They take turns at the whole sequence, and a cycle's
+time is its least CPU time over the repeats.
 """
 
 import sys
+import warnings
+from functools import partial
 from pathlib import Path
 from time import process_time
 
@@ -20,18 +22,20 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "examples"))
 import mpc
 import williams_otto
 
+warnings.filterwarnings("ignore", category=FutureWarning, module="casadi")  # about np.exp of a symbol
+
 REPEATS = 3
 PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
-# Without the small pushes and barrier, IPOPT moves a warm start away from the solution.
-IPOPT = {"print_level": 0, "sb": "yes", "tol": 1e-7, "warm_start_init_point": "yes", "mu_init": 1e-8} | {
-    f"warm_start_{name}": 1e-9 for name in PUSHES
-}
+WARM = {"print_level": 0, "sb": "yes", "tol": 1e-7, "warm_start_init_point": "yes"}
+# IPOPT's default pushes and barrier move a warm start away from the solution. These settings keep it there.
+TUNED = WARM | {"mu_init": 1e-8} | {f"warm_start_{name}": 1e-9 for name in PUSHES}
+COLD_EVERY = 10
 
 
 class Ipopt:
     """The problem's own functions on CasADi's symbols."""
 
-    def __init__(self, problem):
+    def __init__(self, problem, settings):
         def entries(symbol):
             return np.array(casadi.vertsplit(symbol), object)
 
@@ -46,7 +50,7 @@ class Ipopt:
             "f": self.sense * problem.objective(entries(x), **given),
             "g": casadi.vertcat(*rows),
         }
-        options = {"ipopt": IPOPT, "print_time": False, "calc_lam_p": False}
+        options = {"ipopt": settings, "print_time": False, "calc_lam_p": False}
         self.solver = casadi.nlpsol("peer", "ipopt", model, options)
         bounds = {"lbx": problem.lb, "ubx": problem.ub, "lbg": problem.lower, "ubg": problem.upper}
         self.bounds = {name: casadi.DM(value) for name, value in bounds.items()}
@@ -58,39 +62,51 @@ def shifted_for_ipopt(answer):
     return {"x0": casadi.DM(plan["x"]), "lam_g0": casadi.DM(plan["y"]), "lam_x0": casadi.DM(bounds["x"])}
 
 
-def race(problem, cycles, shift):
-    """For each cycle: our time, iterations and objective, then IPOPT's."""
-    solver, peer, rows = sequad.Solver(problem, derivatives="trace"), Ipopt(problem), []
-    ours, theirs = {}, {"x0": problem.x0}
+def ours(problem, cycles, shift):
+    """Time, iterations and objective of each cycle."""
+    solver, start = sequad.Solver(problem, derivatives="trace"), {}
+    for parameters in cycles:
+        started = process_time()
+        result = solver.solve(parameters=parameters, **start)
+        yield process_time() - started, result.nit, result.fun
+        assert result.success
+        start = {"warm_start": mpc.shifted(result)} if shift else {}
+
+
+def theirs(peer, problem, cycles, shift):
+    start = {"x0": problem.x0}
     for parameters in cycles:
         p = casadi.DM(np.concatenate([parameters[name] for name in problem.parameters], axis=None))
         started = process_time()
-        result = solver.solve(parameters=parameters, **ours)
-        between = process_time()
-        answer = peer.solver(p=p, **peer.bounds, **theirs)
-        ended, stats = process_time(), peer.solver.stats()
-        assert result.success and stats["success"]
-        objective = peer.sense * float(answer["f"])
-        rows.append((between - started, result.nit, result.fun, ended - between, stats["iter_count"], objective))
-        theirs = {"x0": answer["x"], "lam_g0": answer["lam_g"], "lam_x0": answer["lam_x"]}
-        if shift:
-            ours, theirs = {"warm_start": mpc.shifted(result)}, shifted_for_ipopt(answer)
-    return rows[1:]  # the first cycle is cold
+        answer = peer.solver(p=p, **peer.bounds, **start)
+        yield process_time() - started, peer.solver.stats()["iter_count"], peer.sense * float(answer["f"])
+        assert peer.solver.stats()["success"]
+        start = {"x0": answer["x"], "lam_g0": answer["lam_g"], "lam_x0": answer["lam_x"]}
+        start = shifted_for_ipopt(answer) if shift else start
 
 
 def report(title, problem, cycles, shift=False):
-    time, nit, fun, peer_time, peer_nit, peer_fun = np.min([race(problem, cycles, shift) for _ in range(REPEATS)], 0).T
-    solver = sequad.Solver(problem, derivatives="trace")
-    cold = [solver.solve(parameters=parameters, warm_start=None) for parameters in cycles[1:]]
+    runners = {"sequad": ours}
+    runners |= {
+        name: partial(theirs, Ipopt(problem, given)) for name, given in (("IPOPT", WARM), ("IPOPT tuned", TUNED))
+    }
+    runs = [[list(run(problem, cycles, shift))[1:] for run in runners.values()] for _ in range(REPEATS)]  # 0 is cold
+    tables = np.min(runs, axis=0).transpose(0, 2, 1)
+    time, _, fun = tables[0]
     print(f"{title}: {problem.n} variables, {len(time)} warm cycles")
-    for name, seconds, iterations in (("sequad", time, nit), ("IPOPT", peer_time, peer_nit)):
+    for name, (seconds, iterations, objective) in zip(runners, tables, strict=True):
         print(
-            f"  {name:7}{1e3 * seconds.mean():7.2f} ms a cycle, worst {1e3 * seconds.max():6.2f};"
-            f" {iterations.mean():5.2f} iterations, worst {iterations.max():.0f}"
+            f"  {name:12}{1e3 * seconds.mean():6.2f} ms a cycle, worst {1e3 * seconds.max():6.1f};"
+            f" {iterations.mean():5.2f} iterations, worst {iterations.max():2.0f};"
+            f" sequad takes {time.mean() / seconds.mean():.2f}; objectives within {gap(fun, objective):.0e}"
         )
-    print(f"  ratio  {time.mean() / peer_time.mean():7.2f}, of the worst cycles {time.max() / peer_time.max():.2f}")
-    for name, other in (("a cold solve", [result.fun for result in cold]), ("IPOPT", peer_fun)):
-        print(f"  objective against {name}: within {np.max(np.abs(fun - other) / np.maximum(1, np.abs(fun))):.0e}")
+    solver = sequad.Solver(problem, derivatives="trace")
+    cold = [solver.solve(parameters=parameters, warm_start=None).fun for parameters in cycles[1::COLD_EVERY]]
+    print(f"  every {COLD_EVERY}th cycle solved cold: objectives within {gap(fun[::COLD_EVERY], cold):.0e}", flush=True)
+
+
+def gap(fun, other):
+    return np.max(np.abs(fun - other) / np.maximum(1, np.abs(fun)))
 
 
 def without_derivatives():
@@ -111,9 +127,9 @@ def without_derivatives():
         cold, warm = solve(parameters), solve(parameters, warm_start=warm)
         assert cold.success and warm.success
         rows.append((warm.nfev, cold.nfev, abs(warm.fun / cold.fun - 1)))
-    warm, cold, gap = np.transpose(rows[1:])
+    warm, cold, gaps = np.transpose(rows[1:])
     print(f"Williams-Otto without derivatives: {warm.mean():.1f} evaluations warm (worst {warm.max():.0f}),")
-    print(f"  {cold.mean():.1f} cold, ratio {warm.mean() / cold.mean():.2f}; objectives within {gap.max():.0e}")
+    print(f"  {cold.mean():.1f} cold, ratio {warm.mean() / cold.mean():.2f}; objectives within {gaps.max():.0e}")
 
 
 if __name__ == "__main__":

@@ -49,14 +49,13 @@ def test_every_method_resumes_to_the_same_bits(algorithm, hessian, path):
 
 
 def apart():
-    """Two discs that do not meet."""
-    rows = lambda x: [x @ x, (x[0] - 3) ** 2 + x[1] ** 2]  # noqa: E731
-    return sequad.Problem(lambda x: x[1], [0.5, 2.0], constraints=rows, upper=[1.0, 1.0])
+    """A disc and a box that do not meet."""
+    return sequad.Problem(lambda x: x[1], [3.0, 2.0], constraints=lambda x: [x @ x], upper=[1.0], lb=[2, -0.5], ub=4)
 
 
 @pytest.mark.parametrize("options", [{"derivatives": "trace"}, {}, {"derivatives": "trace", "hessian": "lbfgs"}])
 def test_restoration_and_recovery_resume(options, path):
-    result = assert_resumes_at_every_iteration(apart(), path, maxiter=30, **options)
+    result = assert_resumes_at_every_iteration(apart(), path, maxiter=24, **options)
     assert {"restoration", "recovery"} <= {record.phase for record in result.history}
 
 

@@ -102,6 +102,18 @@ def test_a_start_in_an_infeasible_hollow_costs_only_time(algorithm):
     assert [record.iteration for record in result.history] == list(range(result.nit + 1))
 
 
+def test_a_qp_is_solved_from_the_last_active_set():
+    def solve(q, **options):
+        return sequad.solve_qp(np.eye(3), q, [[1, 1, 0]], upper=[1.0], ub=[9, 9, 0.5], **options)
+
+    first = solve([-2, -2, -1])
+    near, far = solve([-2.2, -2, -3], warm_start=first), solve([4, 0, 1], warm_start=first)
+    assert near.nit == 1 and near.x == pytest.approx([0.6, 0.4, 0.5]) and near.y == pytest.approx([-1.6])
+    assert far.success and far.x == pytest.approx([-4, 0, -1], abs=1e-7)
+    with pytest.raises(ValueError, match="length 2, and this problem has 3 variables"):
+        solve([0, 0, 0], warm_start={"x": [0, 0]})
+
+
 def test_williams_otto_without_derivatives_is_cheap_when_warm():
     plant = example("williams_otto")
 

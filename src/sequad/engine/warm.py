@@ -134,5 +134,10 @@ def _active(evaluator: Evaluator, point: Point, warm: Warm) -> ActiveSet:
     if known and memory["iterate"].tobytes() == warm.x.tobytes():
         return np.array(memory["active"], np.int8)
     active = bounds_reached(evaluator, point)
-    active[n:] = -np.sign(warm.y) * (np.abs(warm.y) > NEGLIGIBLE * largest(warm.y))
+    active[n:] = active_rows(warm.y)
     return active
+
+
+def active_rows(y: Vector) -> ActiveSet:
+    """The sides at which these multipliers hold their rows."""
+    return (-np.sign(y) * (np.abs(y) > NEGLIGIBLE * largest(y))).astype(np.int8)

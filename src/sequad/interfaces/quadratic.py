@@ -8,6 +8,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
+from sequad.engine.warm import Warm, active_rows, warm_of
 from sequad.errors import Stop
 from sequad.evaluation.budget import Budget
 from sequad.interfaces.native import run
@@ -18,9 +19,11 @@ from sequad.problem import Problem, Vector, as_bounds, as_numbers, as_point
 from sequad.qp.active_set import solve_active_set
 from sequad.qp.convex import solve_convex, violation
 from sequad.qp.program import QPSolution, QPStatus, QuadraticProgram
+from sequad.qp.solver import QPSolver
 from sequad.result import STATUS, SUCCESSES, Outcome
 
-OPTIONS = ("tol", "maxiter", "time_limit", "qp_solver")
+OPTIONS = ("tol", "maxiter", "time_limit", "qp_solver", "warm_start")
+ON_BOUND = 1e-9  # relative distance within which a warm start is taken to lie on a bound
 ASYMMETRY = 1e-8
 TIGHTER = 0.1  # the interior-point method's residuals, as a share of tol
 ACCEPTABLE = 1e-6
@@ -56,7 +59,7 @@ def solve_qp(
     A : array_like or sparse array, optional
     lower, upper, lb, ub : array_like, optional
     **options
-        ``tol``, ``maxiter``, ``time_limit`` and ``qp_solver``.
+        ``tol``, ``maxiter``, ``time_limit``, ``qp_solver`` and ``warm_start``.
 
     Returns
     -------
@@ -78,8 +81,11 @@ def solve_qp(
     if settings.qp_solver != "active-set" and not program.convex:
         local = run(_as_problem(program), settings)
         return _result(program, local.outcome, local.x, local.y, local.z, local.nit)
+    warm = None if settings.warm_start is None else warm_of(_as_problem(program), settings.warm_start)
     try:
         with Budget(settings.time_limit) as budget:
+            if warm is not None and (found := _guessed(program, warm, settings.tol, budget)) is not None:
+                return found
             if settings.qp_solver == "active-set":
                 solution = solve_active_set(program, None, budget.check, options.get("maxiter"))
             else:
@@ -89,6 +95,21 @@ def solve_qp(
         return _result(program, stop.outcome, x, np.zeros(program.lower.size - n), np.zeros(n), 0)
     x = np.clip(solution.step, program.lower[:n], program.upper[:n])
     return _result(program, _outcome(solution, settings), x, solution.y, solution.z, solution.iterations)
+
+
+def _guessed(program: QuadraticProgram, warm: Warm, tol: float, budget: Budget) -> OptimizeResult | None:
+    """The solution, if a few steps from an earlier one's active set find it."""
+    n, qp = warm.x.size, QPSolver(budget.check)
+    lower, upper = program.lower[:n], program.upper[:n]
+    near = ON_BOUND * np.maximum(1, np.abs(warm.x))
+    bounds = (warm.x >= upper - near).astype(np.int8) - (warm.x <= lower + near)
+    qp.load(program)
+    solution = qp.guess(np.concatenate((bounds, active_rows(warm.y))), warm.y, trusted=True)
+    if solution is None:
+        return None
+    x = np.clip(solution.step, lower, upper)
+    result = _result(program, Outcome.optimal, x, solution.y, solution.z, solution.iterations)
+    return result if max(result.violation, result.stationarity) <= TIGHTER * tol else None
 
 
 def _outcome(solution: QPSolution, settings: Options) -> Outcome:
