@@ -77,6 +77,7 @@ def _parser() -> Parser:
     add("--list", action="store_true", help="list the built-in problems and exit")
     add("--size", type=int, metavar="N", help="the number of variables of a scalable built-in problem")
     add("--global", action="store_true", dest="search", help="search from many starts for the best local solution")
+    add("--strategy", metavar="NAME", help="of --global: auto (the default), multistart or genetic")
     add("--json", action="store_true", help="print the result as JSON, and nothing else")
     add("--report", metavar="FILE", help="write an HTML page about the solve")
     add("--save", metavar="FILE", help="save the result, for warm_start=FILE or sequad.load_result")

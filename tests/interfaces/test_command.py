@@ -17,6 +17,8 @@ from sequad.options import FIELDS
 
 UNBOUNDED = "g3 1 1 0\n1 0 1 0 0\n0 0\n0 0\n0 0 0\n0 0 0 1\n0 0 0 0 0\n0 1\n0 0\n0 0 0 0 0\nO0 0\nn0\nb\n3\nG0 1\n0 1\n"
 UNDEFINED = UNBOUNDED.replace("O0 0\nn0\nb\n3", "O0 0\no43\nv0\nb\n0 -2 -1")  # the logarithm of a negative variable
+# x^4 - 2x^2 + x on [-2, 2], from beside the higher of its two minima
+WELLS = UNBOUNDED.replace("n0\nb\n3", "o1\no5\nv0\nn4\no2\nn2\no5\nv0\nn2\nx1\n0 0.9\nb\n0 -2 2")
 ENDINGS = [
     (hs71.nl_text(), [], 0, 0),
     (hs71.nl_text(least_product=200), [], 3, 200),
@@ -146,6 +148,8 @@ def test_arguments_replace_the_environment(monkeypatch, as_json):
         (["model.nl", "--jsn"], "unknown flag --jsn"),
         (["model.nl", "cut.nl"], "one model"),
         (["model.nl", "--save"], "expected one argument"),
+        (["model.nl", "--strategy", "genetic"], "for --global"),
+        (["model.nl", "--global", "--strategy", "luck"], "one of auto, multistart, genetic"),
         (["model.nl", "--size", "8"], "--size"),
         (["model.nl", "options_file=absent.opt"], "absent.opt: No such file"),
         (["model.nl", "--report", "absent/out.html"], "no folder absent"),
@@ -220,6 +224,19 @@ def test_a_failure_is_diagnosed_by_name_in_every_output(model, capsys, as_json):
     assert main(["model", "-AMPL", "--report", "out.html"]) == 0
     texts = [capsys.readouterr().out, Path("model.sol").read_text(), Path("out.html").read_text(encoding="utf-8")]
     assert all("throughput" in text for text in [*texts, as_json("model")["diagnosis"]])
+
+
+def test_a_global_search_with_every_output(model, capsys, as_json):
+    pytest.importorskip("matplotlib")
+    model.write_text(WELLS)
+    lower, _, higher = np.sort(np.roots([4, 0, -4, 1]))
+    assert as_json("model")["x"] == pytest.approx([higher])
+    search = ["model", "--global", "max_evaluations=100"]
+    result = as_json(*search, "--strategy", "multistart", "--save", "found", "--report", "out.html")
+    assert [optimum["x"][0] for optimum in result["optima"]] == pytest.approx([lower, higher], abs=1e-6)
+    assert result["nfev"] <= 100 and result["stopped_by"] == "evaluation_limit"
+    assert sequad.load_result("found").optima[0].x == pytest.approx([lower], abs=1e-6) and Path("out.html").exists()
+    assert main(search) == 0 and "2 local optima" in " ".join(capsys.readouterr().out.split())
 
 
 def test_compare(capsys):

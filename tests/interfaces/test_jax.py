@@ -56,6 +56,14 @@ def test_new_parameters_compile_nothing():
     assert not traces
 
 
+def test_a_worker_computes_in_64_bits():
+    target = jnp.array([1 / 3, 2 / 3])
+    problem = sequad.Problem(lambda x: jnp.sum((x - target) ** 2), [0.0, 0.0], lb=-1, ub=1)
+    result = sequad.solve_global(problem, derivatives="jax", workers=2, max_evaluations=20)
+    np.testing.assert_allclose(result.x, [1 / 3, 2 / 3], atol=1e-10, rtol=0)
+    assert result.starts > 1 and result.failed_starts == 0
+
+
 def test_sparse_derivatives_match_those_worked_by_hand():
     n = 5000
     i, x, y = np.arange(n - 1), *np.random.default_rng(0).uniform(1, 2, (2, n))

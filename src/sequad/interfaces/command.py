@@ -50,6 +50,10 @@ def run(arguments: Namespace) -> int:
     if words and "=" not in words[0] and words[0].lower().endswith(ampl.MODEL_ENDINGS):
         raise ValueError(f"give one model, not {model} and {words[0]}; sequad compare takes several")
     options = from_text(os.environ.get(ENVIRONMENT, ""), f"${ENVIRONMENT}") | from_words(words)
+    if arguments.strategy is not None:
+        if not arguments.search:
+            raise ValueError("--strategy is for --global")
+        options["strategy"] = arguments.strategy.lower()
     problem, file, path = _load(model, arguments)
     solution = ampl.solution_path(path) if path and arguments.ampl else None
     outputs = [arguments.save, arguments.report, solution, options.get("checkpoint")]

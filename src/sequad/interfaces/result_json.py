@@ -13,11 +13,13 @@ KEYS = (
     *("outcome", "success", "status", "message", "fun", "violation", "feasible", "stationarity"),
     *("nit", "nfev", "njev", "nhev", "seconds", "x", "z", "constraints", "y"),
 )
+SEARCH_KEYS = ("optima", "starts", "failed_starts", "stopped_by")
 
 
 def as_json(problem: Problem, result: Result) -> str:
     content = {"name": problem.name} | {key: result[key] for key in KEYS}
     content |= {"variable_names": problem.variable_names, "constraint_names": problem.constraint_names}
+    content |= {key: result[key] for key in SEARCH_KEYS if key in result}
     content["diagnosis"] = None if result.success else str(result.diagnosis)
     return json.dumps(_plain(content), allow_nan=False)
 
