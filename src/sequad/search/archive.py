@@ -120,6 +120,12 @@ class Archive:
         neighbours = np.delete(self._lengths(self.x - self.x[nearest]), nearest)
         return bool(distances[nearest] <= BASIN * neighbours.min(initial=np.inf))
 
+    def variety(self) -> float:
+        """The share of the solutions so far that had a value of their own."""
+        values = np.sort(self.f)
+        steps = np.diff(values) > SAME_VALUE * np.maximum(self.level, np.abs(values[1:]))
+        return steps.sum() / max(1, self.count.sum() - 1)
+
     def ranking(self) -> Vector:
         return np.argsort(self.f, kind="stable")
 

@@ -11,7 +11,9 @@ from sequad.search.start import NEAR, Start
 PRESSURE = 3.0  # a rank is a uniform number to this power, so that the best of 16 is chosen 40% of the time
 SMALLEST_MUTATION = 0.01  # share of the box
 CHEAPEST, DEAREST = 0.03, 3.0  # a violation's price, as a multiple of the row's mean multiplier
-BROOD = 4  # most moves tried for each variable
+HOPES = {"mutation": 0.3, "blend": 0.3, "crossover": 1.0}  # gains granted in advance, so that no operator dies out
+BROOD, SMALLEST_BROOD = 5, 10  # moves tried for each variable, and besides
+ELITE = 4
 
 
 class Breeder:
@@ -62,22 +64,27 @@ class Breeder:
         return Start("blend", self._inside(x), allowance)
 
     def crossover(self, allowance: int) -> Start:
-        """A parent and a brood of changes to single variables. Each costs one evaluation, and only the fittest a solve.
-
-        A variable takes its value from another optimum, or moves by the difference of two, or is drawn afresh.
-        """
-        random, region, parent = self.random, self.region, self._parent()
-        size = int(min(BROOD * region.free.size, 3 * self.cost, allowance // 2))
-        tries = 4 * size  # many would change nothing, once the population agrees
-        columns = random.choice(region.free, tries)
-        pool = np.vstack((self.genes, self.archive.x[random.permutation(self.archive.f.size)[: len(self.genes)]]))
-        one, other = (pool[random.integers(len(pool), size=tries), columns] for _ in range(2))
-        low, high = (side[columns] for side in region.box(random.random()))
-        own = parent[columns]
-        steps = np.choose(
-            random.choice(3, tries, p=(0.4, 0.4, 0.2)), (one - own, one - other, random.uniform(low, high) - own)
-        )
-        useful = np.flatnonzero(np.abs(steps) > 10 * NEAR * region.yardstick(parent)[columns])[:size]
+        """A parent and a brood of changes to single variables. Each costs one evaluation, and only the fittest a solve."""
+        region, parent = self.region, self._parent()
+        size = int(min(BROOD * region.free.size + SMALLEST_BROOD, 3 * self.cost, allowance // 2))
+        columns = self.random.choice(region.free, 4 * size)  # many would change nothing, once the population agrees
+        steps = self._steps(parent, columns)
+        useful = np.flatnonzero(np.abs(steps) > NEAR * region.yardstick(parent)[columns])[:size]
         moves = np.zeros((useful.size, parent.size))
         moves[np.arange(useful.size), columns[useful]] = steps[useful]
         return Start("crossover", parent, allowance, moves, self._between(CHEAPEST, DEAREST) * self.archive.prices)
+
+    def _steps(self, parent: Vector, columns: Vector) -> Vector:
+        """For each of these variables, one of four equally likely changes."""
+        random, optima, count = self.random, self.archive.x, columns.size
+        pool = np.vstack((self.genes, optima[random.permutation(len(optima))[: len(self.genes)]]))
+        low, high = self.region.box(random.random())
+        width, own = high - low, parent[columns]
+        one, other = (pool[random.integers(len(pool), size=count), columns] for _ in range(2))
+        # The gaps between the best optima show how far apart basins are, in other variables too.
+        gaps = np.abs(self.genes[1:ELITE] - self.genes[0])
+        apart = gaps > 10 * NEAR * self.region.yardstick(parent)
+        gaps = np.append((gaps / np.where(width > 0, width, 1.0))[apart], SMALLEST_MUTATION)
+        gap = np.sort(gaps)[(gaps.size * random.random(count) ** 2).astype(int)] * random.choice((-1, 1), count)
+        changes = one - own, one - other, gap * width[columns], random.uniform(low[columns], high[columns]) - own
+        return np.choose(random.integers(len(changes), size=count), changes)

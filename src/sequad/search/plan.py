@@ -13,7 +13,7 @@ from sequad.options import Options
 from sequad.problem import Problem, Vector, as_vector
 from sequad.result import SUCCESSES, Outcome
 from sequad.search.archive import CUT_SHORT, Archive
-from sequad.search.breeding import Breeder
+from sequad.search.breeding import HOPES, Breeder
 from sequad.search.region import Region
 from sequad.search.start import FINISH, GIVEN, RECOVERY, SPREAD, End, Start
 
@@ -21,17 +21,17 @@ STRATEGIES = ("auto", "multistart", "genetic")
 COUNTS = ("nit", "nfev", "njev", "nhev", "ncev", "function_seconds")
 UNLIMITED = 2**53
 
-FOUNDERS = 9  # starts made before any offspring
+FOUNDERS = 5  # starts made before any offspring
+DISCOURAGED = 13  # starts without a solution after which the first is made again, with all its recovery
 NARROWEST, WIDEST, GROWTH = 4, 64, 16  # starts in a round: one for every GROWTH made so far, within these limits
 LEAST_STEPS = 30  # a start may always take this many evaluations, each with its differences
 OVERRUN = 3  # and this multiple of the typical cost
 REMEMBERED = 31  # the costs of the last so many starts set the typical one
 SKIPS = 2  # points in known basins passed over in a row; a basin may hide a smaller one
-LEAST_SPREAD = 0.15  # the share of fresh starts that `auto` keeps up, however well offspring do
+LEAST_SPREAD, MOST_SPREAD = 0.08, 0.75  # the share of fresh starts in `auto`
 FADING = 0.98  # of an operator's record, with each start
-HOPE = 0.3  # the gain that every operator is credited with, so that none dies out
-ENTRY_GAIN = 0.3  # for a place in the better half of the population, against 1 for the first place
-HOPELESS = 100  # starts without one value after which the functions are at fault, not the starts
+ENTRY_GAIN = 0.3  # for a place in the best quarter of the population, against 1 for the first place
+HOPELESS = 500  # starts without one value after which the functions are at fault, not the starts
 
 
 class Search:
@@ -89,7 +89,7 @@ class Search:
         if self._must_finish() and archive.leader is not None:
             starts.append(Start(FINISH, archive.leader.x, min(left, 2 * self.allowance)))
             self.unfinished = False
-        elif archive.solution is None and self.starts >= FOUNDERS and not self.recovered:
+        elif archive.solution is None and self.starts >= DISCOURAGED and not self.recovered:
             starts.append(Start(RECOVERY, self.x0, math.ceil(left / 2)))
             self.recovered = True
         left -= sum(start.allowance for start in starts)
@@ -99,13 +99,15 @@ class Search:
 
     def _start(self, breeder: Breeder, allowance: int) -> Start:
         operators = breeder.operators() if self.strategy != "multistart" and self.starts >= FOUNDERS else {}
-        if not operators or (self.strategy == "auto" and breeder.random.random() < LEAST_SPREAD):
+        if not operators or (self.strategy == "auto" and breeder.random.random() < self._spread_share()):
             return self._spread(allowance)
-        if self.strategy == "auto":
-            operators[SPREAD] = self._spread
         records = np.array([self.records.get(name, (0.0, 0.0)) for name in operators])
-        yields = (records[:, 0] + HOPE) / (records[:, 1] + OVERRUN * self.cost)
+        yields = (records[:, 0] + [HOPES[name] for name in operators]) / (records[:, 1] + OVERRUN * self.cost)
         return list(operators.values())[breeder.random.choice(yields.size, p=yields / yields.sum())](allowance)
+
+    def _spread_share(self) -> float:
+        """Where solves keep ending at the same few values, fresh starts will do. Among countless optima they are lost."""
+        return MOST_SPREAD - (MOST_SPREAD - LEAST_SPREAD) * self.archive.variety()
 
     def _spread(self, allowance: int) -> Start:
         for _ in range(SKIPS):
@@ -154,7 +156,7 @@ class Search:
         """Operators are chosen in proportion to what they have lately gained for each evaluation."""
         self.records = {name: [FADING * value for value in record] for name, record in self.records.items()}
         record = self.records.setdefault(start.kind, [0.0, 0.0])
-        if rank is not None and 2 * rank < len(self.archive.population):
+        if rank is not None and 4 * rank < len(self.archive.population):
             record[0] += ENTRY_GAIN if rank else 1.0
         record[1] += answer.counts["nfev"]
 

@@ -8,6 +8,8 @@ from sequad.problem import Problem, Vector
 
 NEAREST, FARTHEST = 0.5, 20.0  # the reach of a start along an unbounded variable, in units of that one's size
 VAST = 1e4  # bounds this many sizes apart often only stand in for infinity
+WHOLE = 0.7  # from this fraction on, a box takes in even such bounds
+DECADES = 2.5  # that a logarithmic draw reaches below the far side of its box
 SHARE_OF_SIZE = 0.1  # distances are absolute up to ten units from zero, and relative beyond
 
 
@@ -30,7 +32,7 @@ class Region:
     def box(self, fraction: float) -> tuple[Vector, Vector]:
         """One of the boxes: the smallest at 0, the largest at 1."""
         reach = NEAREST * (FARTHEST / NEAREST) ** fraction * self.size
-        whole = self.width <= VAST * self.size if fraction < 0.7 else np.isfinite(self.width)
+        whole = self.width <= VAST * self.size if fraction < WHOLE else np.isfinite(self.width)
         reach = np.where(whole, np.inf, reach)
         return np.maximum(self.lb, self.centre - reach), np.minimum(self.ub, self.centre + reach)
 
@@ -38,7 +40,17 @@ class Region:
         """The next point of a scrambled Sobol sequence, whose first coordinate chooses the box."""
         point = self._unit_point()
         low, high = self.box(point[0])
-        return low + point[1:] * (high - low)
+        even = low + point[1:] * (high - low)
+        return even if self.drawn % 3 else self._logarithmic(low, high, point[1:], even)
+
+    def _logarithmic(self, low: Vector, high: Vector, fractions: Vector, even: Vector) -> Vector:
+        """Variables with an evident sign keep it and vary by decades, as flows, fractions and logarithms' arguments do."""
+        unbounded = np.isinf(self.width) * np.sign(self.centre)
+        sign = np.where(self.lb >= 0, 1.0, np.where(self.ub <= 0, -1.0, unbounded))
+        far, near = np.where(sign > 0, high, -low), np.where(sign > 0, low, -high)
+        usable = (sign != 0) & (far > 0)
+        ratio = np.maximum(near / np.where(usable, far, 1.0), 10**-DECADES)
+        return np.where(usable, np.clip(sign * far * ratio**fractions, low, high), even)
 
     def _unit_point(self) -> Vector:
         from scipy.stats.qmc import Sobol  # slow to import

@@ -69,7 +69,7 @@ def run_start(shared: Round, start: Start) -> End:
     try:
         watchdog.guard(lambda: descend(run, start))
     except Stop as limit:
-        stop = limit
+        stop, failure = limit, limit.detail if limit.outcome is Outcome.evaluation_error else ""
     except Hung:
         if time.time() < shared.deadline:
             failure = f"no evaluation ended for {shared.patience:.3g} s"
@@ -94,6 +94,9 @@ def descend(run: Run, start: Start) -> None:
     if start.moves is not None and start.prices is not None:
         run.x0 = _fittest(run.evaluator.gateway, start.x, start.moves, start.prices)
         run.warm_up(None)
+    gateway = run.evaluator.gateway
+    if start.kind not in (GIVEN, RECOVERY) and gateway.values(run.x0) is None:  # another start is cheaper than a repair
+        raise Stop(Outcome.evaluation_error, gateway.last_failure)
     while run.step():
         pass
 
