@@ -235,7 +235,7 @@ def test_a_global_search_with_every_output(model, capsys, as_json):
     result = as_json(*search, "--strategy", "multistart", "--save", "found", "--report", "out.html")
     assert [optimum["x"][0] for optimum in result["optima"]] == pytest.approx([lower, higher], abs=1e-6)
     assert result["nfev"] <= 100 and result["stopped_by"] == "evaluation_limit"
-    assert sequad.load_result("found").optima[0].x == pytest.approx([lower], abs=1e-6) and Path("out.html").exists()
+    assert sequad.load_result("found").x == pytest.approx([lower], abs=1e-6) and Path("out.html").exists()
     assert main(search) == 0 and "2 local optima" in " ".join(capsys.readouterr().out.split())
 
 

@@ -56,12 +56,20 @@ def test_new_parameters_compile_nothing():
     assert not traces
 
 
+def as_a_new_worker(function, items):
+    """A map whose tasks arrive pickled in 32-bit mode, as they do in another process."""
+    cloudpickle = pytest.importorskip("cloudpickle")
+    tasks = cloudpickle.dumps((function, list(items)))
+    jax.config.update("jax_enable_x64", False)
+    return list(map(*cloudpickle.loads(tasks)))
+
+
 def test_a_worker_computes_in_64_bits():
     target = jnp.array([1 / 3, 2 / 3])
     problem = sequad.Problem(lambda x: jnp.sum((x - target) ** 2), [0.0, 0.0], lb=-1, ub=1)
-    result = sequad.solve_global(problem, derivatives="jax", workers=2, max_evaluations=20)
-    np.testing.assert_allclose(result.x, [1 / 3, 2 / 3], atol=1e-10, rtol=0)
-    assert result.starts > 1 and result.failed_starts == 0
+    options = {"derivatives": "jax", "workers": as_a_new_worker, "max_evaluations": 10}
+    for result in (*sequad.solve_batch([problem] * 2, **options), sequad.solve_global(problem, **options)):
+        np.testing.assert_allclose(result.x, [1 / 3, 2 / 3], atol=1e-10, rtol=0)
 
 
 def test_sparse_derivatives_match_those_worked_by_hand():

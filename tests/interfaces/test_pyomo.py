@@ -96,6 +96,11 @@ def test_limits(keywords, condition):
     assert solve(hs71_model(), **keywords).solver.termination_condition == condition
 
 
+def test_available_with_its_version():
+    solver = pyo.SolverFactory("sequad")
+    assert solver.available() and ".".join(map(str, solver.version()[:3])) == sequad.__version__
+
+
 def test_a_wrong_option_is_named(caplog):
     with pytest.raises(Exception, match="did not exit normally"):
         solve(hs71_model(), options={"max_iter": 5})
@@ -112,5 +117,4 @@ def test_the_command_on_the_path_is_enough(tmp_path, monkeypatch):
     model, solver = hs71_model(), pyo.SolverFactory("sequad")
     options = {"options_file": str(tmp_path / "my options"), "x_scale": [1, 2, 2, 1]}
     assert pyo.check_optimal_termination(solver.solve(model, options=options))
-    assert ".".join(map(str, solver.version()[:3])) == sequad.__version__
     assert model.dual[model.throughput] == pytest.approx(hs71.PRODUCT, abs=1e-6)

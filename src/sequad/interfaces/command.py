@@ -85,7 +85,8 @@ def _solve(problem: Problem, options: dict[str, Any], search: bool) -> Result:
         print(f"sequad {sequad.__version__}: {problem.name}, {problem.n} variables, {problem.m} constraints\n")
     if search:
         return sequad.solve_global(problem, **options)
-    result = sequad.solve(problem, **options | {"verbose": 0, "callback": print_record if verbose >= _LOG else None})
+    options = dict(options, verbose=0, callback=print_record if verbose >= _LOG else None)
+    result = sequad.solve(problem, **options)
     if verbose:
         if not result.success:
             _ = result.diagnosis  # a summary alone never calls the functions, so it would not find a kink

@@ -216,7 +216,10 @@ def solve_batch(problems: Iterable[Problem], **options: Any) -> list[Result]:
     problems = list(problems)
     for problem in problems:
         native.require_problem(problem)
-    answers = each(partial(_solve_one, replace(settings, workers=1)), problems, settings.workers, _died)
+    sent = problems
+    if settings.derivatives == "jax":  # compiled functions take JAX's 64-bit mode along to a worker
+        sent = [_prepared(problem, settings, problem.x0)[0] for problem in problems]
+    answers = each(partial(_solve_one, replace(settings, workers=1)), sent, settings.workers, _died)
     results = []
     for problem, answer in zip(problems, answers, strict=True):
         results.append(result_of(problem, answer))
