@@ -23,7 +23,7 @@ from sequad.qp.solver import QPSolver
 from sequad.result import STATUS, SUCCESSES, Outcome
 
 OPTIONS = ("tol", "maxiter", "time_limit", "qp_solver", "warm_start")
-ON_BOUND = 1e-9  # relative distance within which a warm start is taken to lie on a bound
+ON_BOUND = 1e-6  # relative distance within which a warm start is taken to lie on a bound
 ASYMMETRY = 1e-8
 TIGHTER = 0.1  # the interior-point method's residuals, as a share of tol
 ACCEPTABLE = 1e-6
