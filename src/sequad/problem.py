@@ -220,7 +220,7 @@ def _parameter(key: str, value: ArrayLike) -> Any:
     if isinstance(value, float) and value == value:
         return float(value)
     array = as_numbers(f"parameter {key!r}", value)
-    if np.isnan(array).any():
+    if np.count_nonzero(np.isnan(array)):
         raise ValueError(f"parameter {key!r} holds NaN")
     array.flags.writeable = False
     return array.item() if array.ndim == 0 else array

@@ -37,6 +37,13 @@ def test_the_quasi_newton_matrix_is_carried(hessian, scale):
     assert carried.history[1].fun < 0.5 * bare.history[1].fun
 
 
+@pytest.mark.parametrize("fields", [("x",), ("x", "memory")])
+def test_variables_that_have_converged_to_zero_are_not_taken_for_tiny(fields):
+    problem = sequad.Problem(lambda x: x @ x + np.sum(x**4), [3.0, -2.0], gradient=lambda x: 2 * x + 4 * x**3)
+    first = sequad.solve(problem)
+    assert first.x.all() and sequad.solve(problem, warm_start={name: first[name] for name in fields}).nit == 0
+
+
 def test_the_active_set_is_carried():
     problem = problems.get("obstacle", 200)
     first = sequad.solve(problem)

@@ -47,6 +47,8 @@ class Freezer:
         self._alive: list[object] = []  # a freed object's id would be used again
 
     def freeze(self, value: Any) -> Any:
+        if isinstance(value, np.float64):  # as a plain float it would raise where it now overflows
+            return {"float64": value}
         if value is None or isinstance(value, int | float | str | np.generic):
             return value
         if id(value) in self._names:
@@ -83,6 +85,8 @@ class Thawer:
     def thaw(self, tree: Any) -> Any:
         if not isinstance(tree, dict):
             return tree
+        if "float64" in tree:
+            return np.float64(tree["float64"])
         if "same" in tree:
             return self.known[tree["same"]]
         value = self.known[tree["name"]] = self._build(tree["kind"], tree["values"], tree["name"])

@@ -38,9 +38,10 @@ def warm_of(problem: Problem, result: Mapping[str, Any]) -> Warm:
 
 def _part(result: Mapping[str, Any], name: str, size: int, things: str) -> Vector:
     label = f"warm_start's {name}"
-    if (found := as_numbers(label, result[name]).size) != size:
-        raise ValueError(f"{label} has length {found}, and this problem has {size} {things}")
-    return as_point(label, result[name], size)
+    value = as_numbers(label, result[name])
+    if value.size != size:
+        raise ValueError(f"{label} has length {value.size}, and this problem has {size} {things}")
+    return as_point(label, value, size)
 
 
 def memory_of(evaluator: Evaluator, state: State, model: HessianModel | None, origin: Vector) -> dict[str, Any]:
@@ -50,6 +51,7 @@ def memory_of(evaluator: Evaluator, state: State, model: HessianModel | None, or
         "iterate": state.point.x * units,
         "active": state.active.copy(),
         "origin": origin.copy(),
+        "units": units.copy(),
         "slope": evaluator.gradient_floor,
         "size": _size(evaluator, state.point),
     }
@@ -95,15 +97,22 @@ def warm_state(evaluator: Evaluator, warm: Warm, origin: Vector, keep_scales: bo
     if learnt:
         gateway.adopt(learnt)
     if keep_scales:
-        evaluator.set_scales(evaluator.units, evaluator.limits.weight)
+        evaluator.keep_scales()
         point = evaluator.complete(x / evaluator.limits.unit)
     else:
-        point = evaluator.begin(x)
+        point = evaluator.begin(x, _least_units(problem, warm.memory, origin))
     if point is None or not _gauge(evaluator, point, origin, warm.memory.get("slope", 1.0)):
         return None
     if learnt and gateway.differenced:
         _review_differences(evaluator)
     return State(point, warm.y, _active(evaluator, point, warm), note="warm start", warm=True)
+
+
+def _least_units(problem: Problem, memory: Memory, origin: Vector) -> Vector:
+    """A variable that has converged to zero is not tiny: only one that was so at the cold start may be."""
+    if _holds(memory, "units", origin.shape):
+        return np.minimum(memory["units"], 1.0)
+    return np.minimum(np.minimum(np.where(origin != 0, np.abs(origin), 1.0), problem.ub - problem.lb), 1.0)
 
 
 def _gauge(evaluator: Evaluator, point: Point, origin: Vector, slope: float) -> bool:

@@ -1,5 +1,7 @@
 """The problem as the methods see it: scaled, measured, and with the best point remembered."""
 
+import operator
+
 import numpy as np
 
 from sequad.evaluation import scaling
@@ -41,7 +43,15 @@ class Evaluator:
         self.gateway.allow(options.max_evaluations)
         self.problem, self.gradient_floor, self.best, self._doubt = problem, 0.0, None, ""
 
-    def begin(self, x: Vector) -> Point | None:
+    def keep_scales(self) -> None:
+        """Take up the problem's bounds, and forget what the rows have shown."""
+        problem = self.problem
+        if all(map(operator.is_, self._bounds, (problem.lb, problem.ub, problem.lower, problem.upper))):
+            self.limits.floor.fill(0)
+        else:
+            self.set_scales(self.units, self.limits.weight)
+
+    def begin(self, x: Vector, least_units: Vector | None = None) -> Point | None:
         """Evaluate and differentiate at the start, given in the user's units, and choose the scales there."""
         self.set_scales(None, np.ones(self.m))
         self.gateway.x_scale = self._given_units
@@ -51,6 +61,8 @@ class Evaluator:
         units = self._given_units
         if units is None:
             units = scaling.variable_units(self.problem, x, point.f, point.c, *found)
+            if units is not None and least_units is not None:
+                units = np.maximum(units, least_units)
         if units is not None:
             self.gateway.x_scale = units
             self.set_scales(scaling.exact_units(units), self.limits.weight)
@@ -62,6 +74,7 @@ class Evaluator:
 
     def set_scales(self, units: Vector | None, weights: Vector) -> None:
         problem, self.units = self.problem, units
+        self._bounds = problem.lb, problem.ub, problem.lower, problem.upper
         lb, ub = (problem.lb, problem.ub) if units is None else (problem.lb / units, problem.ub / units)
         lower, upper = np.concatenate((lb, problem.lower)), np.concatenate((ub, problem.upper))
         self.limits = Limits(lower, upper, np.ones(self.n) if units is None else units, weights, self._given_sizes)

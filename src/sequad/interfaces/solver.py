@@ -114,7 +114,10 @@ class Solver:
             self._run = new_run(problem, options, start)
             self._run.warm_up(warm)
         else:
-            self._run.renew(_copy(self._run.problem, problem), options, start, warm)
+            posed = _copy(self._run.problem)  # its functions may be a tape's or JAX's
+            for name in CHANGES:
+                setattr(posed, name, getattr(problem, name))
+            self._run.renew(posed, options, start, warm)
         self._problem = problem
         return self._run
 
@@ -134,7 +137,7 @@ class Solver:
 
 def _changed(problem: Problem, changes: Mapping[str, Any]) -> Problem:
     """`Problem.replace`, without checking again what has not changed."""
-    moved = _copy(problem, problem)
+    moved = _copy(problem)
     if (parameters := changes.get("parameters")) is not None:
         if not isinstance(parameters, Mapping):
             raise TypeError(f"parameters must map names to values, not be a {type(parameters).__name__}")
@@ -146,8 +149,8 @@ def _changed(problem: Problem, changes: Mapping[str, Any]) -> Problem:
     return moved
 
 
-def _copy(functions: Problem, numbers: Problem) -> Problem:
-    """One problem's functions, which may be a tape's or JAX's, with the other's parameters and bounds."""
-    problem = object.__new__(Problem)
-    vars(problem).update(vars(functions), **{name: getattr(numbers, name) for name in CHANGES})
-    return problem
+def _copy(problem: Problem) -> Problem:
+    """`copy.copy` in a fifth of its time."""
+    twin = object.__new__(Problem)
+    twin.__dict__ = problem.__dict__.copy()
+    return twin

@@ -71,9 +71,11 @@ class Tracking(Method):
         if self.last is None:
             return False
         limits, point = self.evaluator.limits, self.state.point
-        forces = np.concatenate((self.last.z, self.last.y * limits.size))
-        held = forces[(self.last.active != 0) & (limits.lower < limits.upper)]
-        return not held.size or np.abs(held).min() > FIRM * max(largest(point.gradient), self.evaluator.gradient_floor)
+        held = np.logical_and(self.last.active, limits.lower < limits.upper)
+        if not np.count_nonzero(held):
+            return True
+        forces = np.concatenate((self.last.z, self.last.y * limits.size))[held]
+        return bool(np.abs(forces).min() > FIRM * max(largest(point.gradient), self.evaluator.gradient_floor))
 
     def _auto(self) -> Auto:
         if self.successor is None:
