@@ -137,6 +137,8 @@ class Auto(Method):
         while self.recovers and self.route < len(ROUTES) - 1 and self.kept is None:
             self.route += 1
             route = ROUTES[self.route]
+            if route.origin == "start" and self.state.warm:  # the driver's cold start is the better one
+                break
             point: Point | None = {"here": self.state.point, "start": self.start, "best": best}[route.origin]
             assert point is not None
             if not (point.differentiated or evaluator.differentiate(point)):
