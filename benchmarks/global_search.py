@@ -166,7 +166,9 @@ def main():
                 costs = [run.evaluations for run in runs if run.success]
                 median = f"{statistics.median(costs):.0f}" if costs else "-"
                 seconds = time.process_time() - started
-                print(f"{family:10}{n:3}  {method:11}{len(costs):5}/{len(runs):<4}{median:>33}{seconds:13.1f}", flush=True)
+                print(
+                    f"{family:10}{n:3}  {method:11}{len(costs):5}/{len(runs):<4}{median:>33}{seconds:13.1f}", flush=True
+                )
 
 
 if __name__ == "__main__":

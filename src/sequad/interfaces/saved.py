@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import scipy.sparse
+from scipy.optimize import OptimizeResult
 
 from sequad import storage
 from sequad.engine.records import history_of, table_of
@@ -55,6 +56,8 @@ def _result(fields: Mapping[str, Any]) -> Result:
     result = Result(fields, outcome=Outcome(fields["outcome"]))
     if "history" in result:
         result["history"] = history_of(result["history"])
+    if "optima" in result:
+        result["optima"] = [OptimizeResult(optimum) for optimum in result["optima"]]
     return result
 
 

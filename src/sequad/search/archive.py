@@ -61,22 +61,22 @@ class Archive:
                 self.leader = answer
             return answer.outcome.replace("_", " ")
         f = self.sense * answer.fun
-        if self.solution is None or f < self.sense * self.solution.fun:
-            self.solution = answer
-        if (number := self._find(answer.x, f)) is not None:
-            if f < self.f[number]:
-                self.x[number], self.f[number] = answer.x, f
-            return self.visit(number, origin)
-        self.x, self.f = np.vstack((self.x, answer.x)), np.append(self.f, f)
-        self.count, self.reach = np.append(self.count, 0), np.append(self.reach, 0.0)
-        self.prices += (np.abs(answer.y) - self.prices) / self.f.size
-        self.visit(self.f.size - 1, origin)
-        return "new optimum"
+        number, note = self._find(answer.x, f), "known optimum"
+        if number is None:
+            number, note = self.f.size, "new optimum"
+            self.x, self.f = np.vstack((self.x, answer.x)), np.append(self.f, math.inf)
+            self.count, self.reach = np.append(self.count, 0), np.append(self.reach, 0.0)
+            self.prices += (np.abs(answer.y) - self.prices) / self.f.size
+        if f < self.f[number]:
+            self.x[number], self.f[number] = answer.x, f
+            if self.f.argmin() == number:
+                self.solution = answer
+        self.visit(number, origin)
+        return note
 
-    def visit(self, number: int, origin: Vector) -> str:
+    def visit(self, number: int, origin: Vector) -> None:
         self.count[number] += 1
         self.reach[number] = max(self.reach[number], self._lengths(origin - self.x[number]))
-        return "known optimum"
 
     def _leads(self, answer: Answer) -> bool:
         if self.leader is None or answer.outcome is Outcome.unbounded:

@@ -10,7 +10,7 @@ import scipy.sparse
 
 from sequad import storage
 from sequad.engine.answer import Answer
-from sequad.engine.checkpoint import AGREEMENT, difference_of, fingerprint
+from sequad.engine.checkpoint import AGREEMENT, NOISE_MARGIN, difference_of, fingerprint
 from sequad.engine.records import history_of, table_of
 from sequad.evaluation.budget import Budget
 from sequad.evaluation.gateway import Gateway
@@ -23,6 +23,7 @@ from sequad.search.start import Known, Start
 
 KIND = "search checkpoint"
 PAUSE = 20  # the search runs this many times as long as the last save took, before the next one
+SAMPLES = 3  # of the best point, before a file is put down to other functions
 PROGRESS = ("counts", "starts", "failures", "lost", "first_failure", "costs", "longest", "records")
 FLAGS = ("unfinished", "recovered")
 OPTIMA = ("x", "f", "count", "reach", "prices", "level")
@@ -88,13 +89,17 @@ def _changed_function(search: Search) -> str:
     best, problem = search.archive.best(), search.problem
     if best is None or np.isnan(best.fun):
         return ""
-    gateway = Gateway(problem, DEFAULTS, Budget())
-    if (found := gateway.values(best.x)) is None:
-        return f"at its best point {gateway.last_failure}"
-    saved, values = np.append(best.fun, best.constraints), np.append(search.archive.sense * found[0], found[1])
-    differs = np.abs(values - saved) > AGREEMENT * np.maximum(1, np.abs(saved))
-    if not differs.any():
-        return ""
+    saved, found = np.append(best.fun, best.constraints), []
+    for _ in range(SAMPLES):
+        gateway = Gateway(problem, DEFAULTS, Budget())
+        if (pair := gateway.values(best.x)) is None:
+            return f"at its best point {gateway.last_failure}"
+        values = np.append(search.archive.sense * pair[0], pair[1])
+        found.append(values)
+        noise = NOISE_MARGIN * np.ptp(found, axis=0)  # a noisy model does not repeat even its own values
+        differs = np.abs(values - saved) > AGREEMENT * np.maximum(1, np.abs(saved)) + noise
+        if not differs.any():
+            return ""
     row = int(differs.argmax())
     name = f"constraint {row - 1}" if row else "the objective"
     return f"{name} was {saved[row]:.9g} at a point where it is now {values[row]:.9g}"

@@ -133,7 +133,8 @@ class Search:
                 self.costs = [*self.costs[1 - REMEMBERED :], answer.counts["nfev"]]
         if end.joined >= 0:
             self._credit(start, answer, None)
-            return self.archive.visit(end.joined, end.origin)
+            self.archive.visit(end.joined, end.origin)
+            return "known optimum"
         note = self._file(start, answer, end.origin)
         return end.failure or note
 

@@ -26,7 +26,9 @@ def conduct(
 ) -> Outcome:
     """Search for at most so many seconds, and return the reason for stopping."""
     deadline = time.time() + seconds
-    late: list[tuple[Start, End]] = []  # ends that the clock has had a hand in: a resumed search makes them again
+    late: list[
+        tuple[Start, End]
+    ] = []  # ends that the clock or Ctrl-C has had a hand in: a resumed search makes them again
     try:
         while not late:
             if not search.pending or sum(start.allowance for start in search.pending) > search.left:
@@ -38,6 +40,8 @@ def conduct(
             for start, end in zip(starts, each(partial(run_start, shared), starts, workers, _died), strict=True):
                 if late or _is_late(end):
                     late.append((start, end))
+                    if end.answer is not None and end.joined < 0 and end.answer.outcome is Outcome.interrupted:
+                        return Outcome.interrupted
                     continue
                 note = search.take(end)
                 if checkpoint is not None:
@@ -58,7 +62,9 @@ def conduct(
 
 
 def _is_late(end: End) -> bool:
-    return not end.failure if end.answer is None else end.answer.outcome is Outcome.time_limit
+    if end.answer is None:
+        return not end.failure
+    return end.joined < 0 and end.answer.outcome in (Outcome.time_limit, Outcome.interrupted)
 
 
 def _died(start: Start) -> End:

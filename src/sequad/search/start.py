@@ -74,10 +74,12 @@ def run_start(shared: Round, start: Start) -> End:
         if time.time() < shared.deadline:
             failure = f"no evaluation ended for {shared.patience:.3g} s"
         stop = Stop(Outcome.time_limit)
+    except KeyboardInterrupt:
+        stop = Stop(Outcome.interrupted, "Ctrl-C was pressed.")
     except Exception as error:
         failure = f"{type(error).__name__} was raised" + (f" ({error})" if str(error) else "")
     answer = run.answer(Stop(Outcome.evaluation_error, f"In this start {failure}.") if failure else stop)
-    return End(answer, run.x0, lookout.joined, failure)
+    return End(answer, run.x0, lookout.joined if answer.outcome is Outcome.interrupted else -1, failure)
 
 
 def new_run(problem: Problem, options: Options, start: Start, seconds: float = math.inf) -> Run:

@@ -4,10 +4,14 @@ import contextvars
 import ctypes
 import math
 import signal
+import sys
 import threading
+import traceback
 from collections.abc import Callable
 from time import perf_counter
+from types import FrameType
 
+GATEWAY = "sequad.evaluation.gateway"  # the module through which every call of the model passes
 SHORTEST_WAIT = 0.01  # seconds; a timer set to zero would be off
 CLEAN_UP = 0.5  # seconds that a model has to tidy up in before it is interrupted again
 
@@ -34,23 +38,29 @@ class Watchdog:
     def _wait(self) -> float:
         return max(SHORTEST_WAIT, min(self.patience, self.end - perf_counter()))
 
-    def _stuck(self) -> bool:
+    def _stuck(self, frame: FrameType | None) -> bool:
+        """The solver's own work is never a hang, however long a large subproblem takes."""
         before, self.seen = self.seen, self.progress()
-        return before == self.seen or perf_counter() >= self.end
+        modules = (str(caller.f_globals.get("__name__")) for caller, _ in traceback.walk_stack(frame))
+        overdue = before == self.seen or perf_counter() >= self.end
+        return overdue and frame is not None and any(module.startswith(GATEWAY) for module in modules)
 
     def _under_alarm(self, work: Callable[[], None]) -> None:
         """The better way: the model stays in the caller's thread, and its ``finally`` clauses run."""
 
-        def ring(*_: object) -> None:
-            signal.setitimer(signal.ITIMER_REAL, max(self._wait(), CLEAN_UP))  # a bare except may swallow the first
-            if self._stuck():
-                raise Hung
+        def ring(number: int, frame: FrameType | None) -> None:
+            if working:
+                signal.setitimer(signal.ITIMER_REAL, max(self._wait(), CLEAN_UP))  # a bare except may swallow this one
+                if self._stuck(frame):
+                    raise Hung
 
+        working = True
         signal.signal(signal.SIGALRM, ring)
         try:
             signal.setitimer(signal.ITIMER_REAL, self._wait())
             work()
         finally:
+            working = False
             signal.setitimer(signal.ITIMER_REAL, 0)
             signal.signal(signal.SIGALRM, signal.SIG_DFL)
 
@@ -70,7 +80,7 @@ class Watchdog:
         thread.start()
         try:
             while not done.wait(self._wait()):
-                if self._stuck():
+                if self._stuck(sys._current_frames().get(thread.ident or 0)):
                     raise Hung
         finally:
             if not done.is_set():
