@@ -162,3 +162,13 @@ def test_a_warm_start_saves_iterations(method):
     moved = problem.replace(lower=problem.lower + 0.1)
     cold, warm = sequad.solve(moved, algorithm=method), sequad.solve(moved, algorithm=method, warm_start=first)
     assert warm.success and warm.fun == pytest.approx(cold.fun) and warm.nit <= cold.nit / 2
+
+
+@each_method
+@pytest.mark.parametrize("lowest", [-200, -0.5])
+def test_a_feasible_hill_on_a_flat_plain_is_not_left_for_good(method, lowest):
+    hill = sequad.Problem(
+        lambda x: x[0], [1.5], constraints=lambda x: 3 * np.exp(-((x - 1) ** 2)), lower=[2], lb=lowest, ub=200
+    )
+    result = sequad.solve(hill, algorithm=method, derivatives="trace", maxiter=100)
+    assert result.success and result.x == pytest.approx([1 - np.sqrt(np.log(1.5))])

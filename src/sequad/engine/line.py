@@ -19,10 +19,12 @@ HALVINGS = 30  # a direction that needs more is of no use
 class Line:
     """x + length * step + length**2 * bend, within the bounds."""
 
-    def __init__(self, evaluator: Evaluator, start: Point, step: Vector, bend: Vector | None = None) -> None:
+    def __init__(
+        self, evaluator: Evaluator, start: Point, step: Vector, reach: float = REACH, bend: Vector | None = None
+    ) -> None:
         self.evaluator, self.start, self.step, self.bend = evaluator, start, step, bend
         self.size = relative_size(step, start.x)
-        self.longest = 1.0 if self.size <= REACH else 2.0 ** -math.ceil(math.log2(self.size / REACH))
+        self.longest = 1.0 if self.size <= reach else 2.0 ** -math.ceil(math.log2(self.size / reach))
         self.shortest = max(self.longest * 2.0**-HALVINGS, ROUNDING / self.size) if self.size else math.inf
         # A fall of the objective cannot be seen beneath the rounding of its terms, or the noise that differences found.
         terms = abs(start.f) + np.abs(start.gradient) @ np.abs(start.x)

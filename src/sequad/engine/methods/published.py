@@ -8,7 +8,7 @@ import numpy as np
 
 from sequad.engine.convex_hessians import ModifiedNewton
 from sequad.engine.hessian import DENSE_LIMIT, HessianModel, QuasiNewton, hessian_model, quasi_newton
-from sequad.engine.line import Line
+from sequad.engine.line import REACH, Line
 from sequad.engine.method import Method
 from sequad.engine.relaxation import Relaxed, least_squared_violation
 from sequad.engine.state import State
@@ -32,6 +32,7 @@ PATIENCE = 5  # wasted iterations in a row before a restart
 USABLE = 1e-5  # residual up to which a QP that missed its tolerance still gives a direction
 FEASIBILITY_DECREASE = 0.1  # share of the predicted fall of the violation that a relaxed QP's step must achieve
 LARGEST_PULL = 100.0  # a relaxed QP's multipliers, times the gradient; unchecked, they and the Hessian feed each other
+LEAST_REACH = 0.02  # allows three retreats
 PROBE = 1e-3  # radius of the box in which a stationary point of the violation is recognised
 STATIONARY = 1e-6  # share of the violation that a step within that box may still promise there
 EXHAUSTED = 1e-8  # a smaller promise, in a smaller box, is not worth an iteration
@@ -59,7 +60,15 @@ class Taken(NamedTuple):
 class Published(Method):
     """A subclass gives its `search`, and replaces whichever other ingredients its paper has of its own."""
 
-    saved: tuple[str, ...] = ("model", "radius", "wasted", "least_violation", "least_objective", "least_stationarity")
+    saved: tuple[str, ...] = (
+        "model",
+        "radius",
+        "reach",
+        "wasted",
+        "least_violation",
+        "least_objective",
+        "least_stationarity",
+    )
     relaxation = staticmethod(least_squared_violation)
 
     def __init__(
@@ -67,7 +76,7 @@ class Published(Method):
     ) -> None:
         super().__init__(evaluator, termination, qp, options, state)
         self.model = self.hessian(options.hessian)
-        self.radius, self.wasted = FIRST_RADIUS, 0
+        self.radius, self.reach, self.wasted = FIRST_RADIUS, REACH, 0
         self.least_violation = self.least_objective = self.least_stationarity = math.inf  # at any restart
         self.forget()
 
@@ -123,7 +132,7 @@ class Published(Method):
         if self.termination.optimal(point, y):
             state.y = y
             raise Stop(Outcome.optimal)
-        line = Line(evaluator, point, direction.solution.step)
+        line = Line(evaluator, point, direction.solution.step, self.reach)
         taken = (self.search_relaxed if direction.relaxed else self.search)(line, direction)
         if taken is None and not (direction.relaxed or self.termination.nearly_feasible(point)):
             taken = self._towards_feasibility(line)  # the penalty is short of curvature that the Hessian has yet to see
@@ -198,7 +207,7 @@ class Published(Method):
         outcome, state.y = termination.settle(point, state.y)
         if outcome is Outcome.optimal:
             raise Stop(outcome)
-        if not self._gained():
+        if not (self._gained() or self._retreat()):
             raise Stop(Outcome.infeasible if self._locally_infeasible() else Outcome.stalled)
         self.restart()
         return "restart, "
@@ -227,6 +236,17 @@ class Published(Method):
         if lower:
             self.least_violation = math.inf
         return gained
+
+    def _retreat(self) -> bool:
+        """From an infeasible dead end, go back to the best feasible point, to leave it by shorter steps."""
+        best, feasible = self.evaluator.best, self.termination.feasible
+        if best is None or self.termination.nearly_feasible(self.state.point) or self.reach <= LEAST_REACH:
+            return False
+        if not (feasible(best) and (best.differentiated or self.evaluator.differentiate(best))):
+            return False
+        self.state.point, self.state.y = best, np.zeros(self.evaluator.m)
+        self.reach, self.least_violation = self.reach / 10, math.inf
+        return True
 
     def _locally_infeasible(self) -> bool:
         point, best = self.state.point, self.evaluator.best

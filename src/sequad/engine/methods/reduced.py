@@ -21,8 +21,8 @@ BACKWARDS = (-0.1, -0.01, -0.001)  # the negative step lengths that are tried
 FALLBACK_MULTIPLIER = 1.0  # of a violated inequality when the QP is infeasible, in the scaled problem
 USEFUL = 0.9  # an infeasible QP's step is taken if it leaves at most this share of the linearised violation
 WIDEST = 1e4  # bounds further apart than this times max(1, |x|) say nothing of a variable's scale
-FADING = 0.25  # the penalty falls by at most this factor an iteration; chosen afresh, it lets the iterates cycle
-PERTURBATION = 0.1  # the scaled distance at which a perturbed row is met
+FADING = 1 / 16  # the most that the penalty falls in an iteration; each rise takes its root, so that no cycle lasts
+PERTURBATION = 0.1  # the distance at which a perturbed row is met, relative to each variable's range and size
 PERTURBATIONS = 5  # in one solve; a row that is still null after these is flat, not stationary
 
 
@@ -31,7 +31,7 @@ class Perturbed(Direction):
 
 
 class Reduced(Published):
-    saved = (*Published.saved, "penalty", "step_bound", "convexify", "perturbations")
+    saved = (*Published.saved, "penalty", "fading", "step_bound", "convexify", "perturbations")
     convexify = False  # whether the next Hessian is made positive definite
     perturbations = 0
 
@@ -47,7 +47,7 @@ class Reduced(Published):
         return hessian_model(self.evaluator, {"auto": "differences", "lbfgs": "bfgs"}.get(kind, kind))
 
     def forget(self) -> None:
-        self.penalty, self.step_bound = 0.0, FIRST_RADIUS
+        self.penalty, self.fading, self.step_bound = 0.0, FADING, FIRST_RADIUS
 
     def restart(self) -> None:
         super().restart()
@@ -117,7 +117,7 @@ class Reduced(Published):
         way = basis @ (way @ basis)
         if not largest(way) > 1e-6:
             return None
-        way *= PERTURBATION / largest(way)
+        way *= PERTURBATION / largest(way * np.maximum(1, width / np.maximum(1, np.abs(point.x))))
         rows[null] = np.outer(shortfall[null], way / (way @ way))
         # The least change: the objective's model would pick one variable to move, and leave products of two at zero.
         least = program._replace(
@@ -135,7 +135,9 @@ class Reduced(Published):
         target = y if direction.relaxed else solution.y
         merit = AugmentedLagrangian(self.evaluator.limits, line.start, y, line.step, target)
         least = LEAST_PENALTY * self.evaluator.objective_unit + 2 * merit.least_penalty(-abs(direction.curvature) / 2)
-        self.penalty = penalty = max(least, FADING * self.penalty)
+        if least > self.penalty:
+            self.fading **= 0.5
+        self.penalty = penalty = max(least, self.fading * self.penalty)
         ceiling, slope = merit.value(line.start, 0.0, penalty) + line.noise, merit.slope(penalty)
         # Negative curvature can make the QP's step start uphill, and then only its far end can be lower.
         forwards = list(line.halvings())[: None if slope <= line.noise else 1]

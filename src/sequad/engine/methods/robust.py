@@ -44,7 +44,7 @@ class Robust(Published):
         point, length, _ = line.first(accepts, [1.0] if line.longest == 1 >= line.shortest else [])
         if point is None:
             if (bend := self._correction(line, direction.solution)) is not None:
-                line, note = Line(self.evaluator, line.start, line.step, bend), note + ", corrected"
+                line, note = Line(self.evaluator, line.start, line.step, self.reach, bend), note + ", corrected"
             point, length, _ = line.first(accepts, line.halvings())
         return Taken(point, direction.solution.y, length, note) if point else None
 
