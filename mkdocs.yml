@@ -23,6 +23,7 @@ plugins:
             docstring_options: { warnings: false }
             filters: ["!^_"]
             merge_init_into_class: true
+            separate_signature: true
             show_root_heading: true
             show_source: false
 
