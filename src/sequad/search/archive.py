@@ -82,7 +82,7 @@ class Archive:
         if self.leader is None or answer.outcome is Outcome.unbounded:
             return True
         new, old = self.member(answer), self.member(self.leader)
-        if 0 < min(new.violation, old.violation) and max(new.violation, old.violation) < math.inf:
+        if min(new.violation, old.violation) > 0 and max(new.violation, old.violation) < math.inf:
             verdicts = answer.outcome is Outcome.infeasible, self.leader.outcome is Outcome.infeasible
             if verdicts[0] != verdicts[1]:  # a limit that stopped a solve on its way to the same verdict says less
                 return new.violation < (2 if verdicts[0] else 0.5) * old.violation

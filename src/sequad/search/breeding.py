@@ -13,7 +13,9 @@ SMALLEST_MUTATION = 0.01  # share of the box
 CHEAPEST, DEAREST = 0.03, 3.0  # a violation's price, as a multiple of the row's mean multiplier
 HOPES = {"mutation": 0.3, "blend": 0.3, "crossover": 1.0}  # gains granted in advance, so that no operator dies out
 BROOD, SMALLEST_BROOD = 5, 10  # moves tried for each variable, and besides
-ELITE = 4
+UNPRICED = 0.5  # the share of broods that may break the constraints freely: a way out often leads through them
+TANGENT = 0.3  # the share of broods that move along the equalities
+ELITE = 4  # members whose gaps are taken for those between basins
 
 
 class Breeder:
@@ -64,7 +66,7 @@ class Breeder:
         return Start("blend", self._inside(x), allowance)
 
     def crossover(self, allowance: int) -> Start:
-        """A parent and a brood of changes to single variables. Each costs one evaluation, and only the fittest a solve."""
+        """A parent and a brood of changes to single variables. Each costs an evaluation; the fittest gets a solve."""
         region, parent = self.region, self._parent()
         size = int(min(BROOD * region.free.size + SMALLEST_BROOD, 3 * self.cost, allowance // 2))
         columns = self.random.choice(region.free, 4 * size)  # many would change nothing, once the population agrees
@@ -72,7 +74,8 @@ class Breeder:
         useful = np.flatnonzero(np.abs(steps) > NEAR * region.yardstick(parent)[columns])[:size]
         moves = np.zeros((useful.size, parent.size))
         moves[np.arange(useful.size), columns[useful]] = steps[useful]
-        return Start("crossover", parent, allowance, moves, self._between(CHEAPEST, DEAREST) * self.archive.prices)
+        prices = self._between(CHEAPEST, DEAREST) * self.archive.prices * (self.random.random() >= UNPRICED)
+        return Start("crossover", parent, allowance, moves, prices, self.random.random() < TANGENT)
 
     def _steps(self, parent: Vector, columns: Vector) -> Vector:
         """For each of these variables, one of four equally likely changes."""

@@ -106,7 +106,7 @@ class Search:
         return list(operators.values())[breeder.random.choice(yields.size, p=yields / yields.sum())](allowance)
 
     def _spread_share(self) -> float:
-        """Where solves keep ending at the same few values, fresh starts will do. Among countless optima they are lost."""
+        """Fresh starts will do where solves keep ending at a few values, and are lost among countless optima."""
         return MOST_SPREAD - (MOST_SPREAD - LEAST_SPREAD) * self.archive.variety()
 
     def _spread(self, allowance: int) -> Start:

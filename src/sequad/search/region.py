@@ -44,7 +44,7 @@ class Region:
         return even if self.drawn % 3 else self._logarithmic(low, high, point[1:], even)
 
     def _logarithmic(self, low: Vector, high: Vector, fractions: Vector, even: Vector) -> Vector:
-        """Variables with an evident sign keep it and vary by decades, as flows, fractions and logarithms' arguments do."""
+        """Variables with an evident sign keep it and vary by decades, as flows and fractions do."""
         unbounded = np.isinf(self.width) * np.sign(self.centre)
         sign = np.where(self.lb >= 0, 1.0, np.where(self.ub <= 0, -1.0, unbounded))
         far, near = np.where(sign > 0, high, -low), np.where(sign > 0, low, -high)

@@ -10,10 +10,10 @@ import numpy as np
 from sequad.engine.answer import Answer
 from sequad.engine.driver import Run
 from sequad.errors import Stop
-from sequad.evaluation.gateway import Gateway
 from sequad.options import Options
 from sequad.problem import Problem, Vector
 from sequad.result import Outcome, Record
+from sequad.search.brood import along_equalities, fittest
 from sequad.search.watchdog import Hung, Watchdog
 
 GIVEN, RECOVERY, FINISH, SPREAD = "given", "recovery", "finish", "spread"
@@ -27,6 +27,7 @@ class Start(NamedTuple):
     allowance: int  # evaluations
     moves: Vector | None = None  # changes of x to try by their values alone, before the solve
     prices: Vector | None = None  # what those trials pay for the violation of each row
+    tangent: bool = False  # whether the other variables make up for a move, so that the equalities stay met
 
 
 class Known(NamedTuple):
@@ -93,35 +94,15 @@ def new_run(problem: Problem, options: Options, start: Start, seconds: float = m
 
 
 def descend(run: Run, start: Start) -> None:
-    if start.moves is not None and start.prices is not None:
-        run.x0 = _fittest(run.evaluator.gateway, start.x, start.moves, start.prices)
-        run.warm_up(None)
     gateway = run.evaluator.gateway
+    if start.moves is not None and start.prices is not None:
+        moves = along_equalities(gateway, start.x, start.moves) if start.tangent else start.moves
+        run.x0 = fittest(gateway, start.x, moves, start.prices)
+        run.warm_up(None)
     if start.kind not in (GIVEN, RECOVERY) and gateway.values(run.x0) is None:  # another start is cheaper than a repair
         raise Stop(Outcome.evaluation_error, gateway.last_failure)
     while run.step():
         pass
-
-
-def _fittest(gateway: Gateway, parent: Vector, moves: Vector, prices: Vector) -> Vector:
-    """The parent with every move that lowers the penalised objective; if none does, with the least harmful one."""
-    problem = gateway.problem
-
-    def merit(x: Vector) -> float:
-        if (found := gateway.values(x)) is None:
-            return math.inf
-        f, c = found
-        return f + prices.dot(np.maximum(0, np.maximum(problem.lower - c, c - problem.upper)))
-
-    x, lowest = parent, merit(parent)
-    other, others_merit = parent, math.inf
-    for move in moves:
-        trial = np.clip(x + move, problem.lb, problem.ub)
-        if (value := merit(trial)) < lowest:
-            x, lowest = trial, value
-        elif lowest < value < others_merit:
-            other, others_merit = trial, value
-    return other if x is parent else x
 
 
 class Lookout:
