@@ -7,9 +7,9 @@ import time
 import numpy as np
 import pytest
 import scipy.optimize
+from real_time.models import ALGORITHMS, STORED_SOLUTION, disc, nearest, stored
 
 import sequad
-from real_time.models import ALGORITHMS, STORED_SOLUTION, disc, nearest, stored
 from sequad import problems, storage
 from sequad.engine import checkpoint
 

@@ -1,11 +1,13 @@
 """The clock here is a count of evaluations, so no test depends on the machine's speed."""
 
+import itertools
+
 import numpy as np
 import pytest
+from real_time.models import ALGORITHMS, example, stored
 from scipy.optimize import rosen, rosen_der
 
 import sequad
-from real_time.models import ALGORITHMS, stored
 from sequad import problems
 from sequad.engine import driver
 from sequad.evaluation import budget
@@ -72,6 +74,15 @@ def test_the_last_of_the_time_goes_to_a_feasible_point(derivatives, limit, algor
     result = sequad.solve(problem, time_limit=limit, algorithm=algorithm)
     assert result.outcome == "time_limit" and result.feasible
     assert height(result.x) == pytest.approx(0, abs=1e-7)
+
+
+def test_a_feasible_point_is_found_while_the_first_qp_is_still_running(monkeypatch):
+    problem, ticks = example("mpc").controller().replace(parameters={"target": 0.5}), itertools.count()
+    monkeypatch.setattr(budget, "perf_counter", lambda: next(ticks))
+    solver = sequad.Solver(problem, derivatives="trace")
+    first_iteration = solver.solve(maxiter=1, time_limit=1e6)
+    result = solver.solve(warm_start=None, time_limit=0.6 * first_iteration.seconds)
+    assert not first_iteration.feasible and result.nit == 0 and result.feasible
 
 
 def test_the_answer_is_the_best_feasible_point_seen(clock):

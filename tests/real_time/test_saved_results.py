@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from real_time.models import STORED_SOLUTION, stored
 
 import sequad
-from real_time.models import STORED_SOLUTION, stored
 from sequad import problems
 
 

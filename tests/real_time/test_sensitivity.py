@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from real_time.models import disc, example, nearest, stored
 
 import sequad
-from real_time.models import disc, example, nearest, stored
 
 
 def sensitivity_of(problem, *names, **options):

@@ -4,9 +4,9 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from real_time.models import ALGORITHMS, disc, example, nearest
 
 import sequad
-from real_time.models import ALGORITHMS, disc, example, nearest
 
 BARE = {"gradient": None, "jacobian": None, "hessian": None}
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 import scipy.optimize
+from real_time.models import ALGORITHMS, disc, example, nearest
 
 import sequad
-from real_time.models import ALGORITHMS, disc, example, nearest
 from sequad import problems
 
 

@@ -1,13 +1,16 @@
 """The search for a feasible point when time is running out and none is known."""
 
+import math
+
 import numpy as np
 
 from sequad.engine.line_search import backtrack
+from sequad.engine.start import bounds_reached
 from sequad.evaluation.evaluator import Evaluator
 from sequad.evaluation.point import Point
-from sequad.linalg.matrix import Matrix, diagonal_pattern
+from sequad.linalg.matrix import Matrix, Pattern, diagonal_pattern
 from sequad.problem import Vector
-from sequad.qp.program import ActiveSet, QuadraticProgram
+from sequad.qp.program import QuadraticProgram
 from sequad.qp.solver import QPSolver
 from sequad.result import Record
 
@@ -21,23 +24,40 @@ REACH = 10.0  # the longest step, relative to the variables
 ELASTIC_WEIGHT = 1e6  # the cost of a row's violation, against 1/2 for a step of relative length one
 
 
-def time_is_short(evaluator: Evaluator, history: list[Record]) -> bool:
-    """Whether to leave the objective: no feasible point is known, and the method is not about to find one."""
-    budget, best = evaluator.gateway.budget, evaluator.best
-    if best is None or best.infeasibility <= evaluator.feasibility_tol:
-        return False
-    if len(history) > 1 and history[-1].violation <= QUICK * history[-2].violation:
-        return False
-    spent = budget.elapsed() / max(budget.deadline - budget.started, 1e-300)
-    return spent > LATE or (spent > EARLY and 1 - spent < NEEDED * spent / len(history))
+class Deadline:
+    """The clock as iterations and QPs read it. The search has its own QP solver, so it can run inside theirs."""
+
+    def __init__(self, evaluator: Evaluator) -> None:
+        self.evaluator, self.budget = evaluator, evaluator.gateway.budget
+        self.history: list[Record] = []
+        self._tools: tuple[QPSolver, Pattern] | None = None
+        self._sought: Point | None = None  # where the last search gave up
+
+    def check(self) -> None:
+        """Raise `Stop` if the time is up; if it is short, look for a feasible point first."""
+        self.budget.check()
+        if self.budget.deadline < math.inf and self._short():
+            self._tools = self._tools or (QPSolver(self.budget.check), diagonal_pattern(self.evaluator.n))
+            _seek_feasibility(self.evaluator, *self._tools)
+            self._sought = self.evaluator.best
+
+    def _short(self) -> bool:
+        """Whether to leave the objective: no feasible point is known, and the method is not about to find one."""
+        budget, best, history = self.budget, self.evaluator.best, self.history
+        if best is None or best is self._sought or best.infeasibility <= self.evaluator.feasibility_tol:
+            return False
+        if not history or (len(history) > 1 and history[-1].violation <= QUICK * history[-2].violation):
+            return False
+        spent = budget.elapsed() / max(budget.deadline - budget.started, 1e-300)
+        return spent > LATE or (spent > EARLY and 1 - spent < NEEDED * spent / len(history))
 
 
-def seek_feasibility(evaluator: Evaluator, qp: QPSolver, active: ActiveSet) -> bool:
+def _seek_feasibility(evaluator: Evaluator, qp: QPSolver, pattern: Pattern) -> None:
     """Take shortest steps onto the linearised constraints, from the best point. The evaluator keeps what they find."""
     point = evaluator.best
     if point is None or not (point.differentiated or evaluator.differentiate(point)):
-        return False
-    pattern, jacobian, slow = diagonal_pattern(evaluator.n), point.jacobian, 0
+        return
+    active, jacobian, slow = bounds_reached(evaluator, point), point.jacobian, 0
     for _ in range(STEPS):
         metric = Matrix(pattern, np.maximum(1, np.abs(point.x)) ** -2.0)
         bounds = evaluator.limits.room(point.x, point.c, REACH)
@@ -47,17 +67,16 @@ def seek_feasibility(evaluator: Evaluator, qp: QPSolver, active: ActiveSet) -> b
         )
         trial, active = _less_violated(evaluator, point, solution.step), solution.active
         if trial.infeasibility <= evaluator.feasibility_tol:
-            return True
+            return
         slow = slow + 1 if trial.violation > SLOW * point.violation else 0
         if slow == PATIENCE or (trial is point and point.differentiated):
-            return False
+            return
         # Differences cost n evaluations, and a chord step one.
         if not (evaluator.gateway.differenced and trial.violation <= CHORD * point.violation):
             if not (trial.differentiated or evaluator.differentiate(trial)):
-                return False
+                return
             jacobian = trial.jacobian
         point = trial
-    return False
 
 
 def _less_violated(evaluator: Evaluator, point: Point, step: Vector) -> Point:

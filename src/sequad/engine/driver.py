@@ -7,7 +7,7 @@ from typing import Any
 
 from sequad.engine.answer import Answer, answer_of
 from sequad.engine.checkpoint import Checkpoint
-from sequad.engine.deadline import seek_feasibility, time_is_short
+from sequad.engine.deadline import Deadline
 from sequad.engine.method import Method
 from sequad.engine.start import first_state
 from sequad.engine.state import State
@@ -17,7 +17,6 @@ from sequad.errors import Stop
 from sequad.evaluation.budget import Budget
 from sequad.evaluation.evaluator import Evaluator
 from sequad.evaluation.gateway import Gateway
-from sequad.evaluation.point import Point
 from sequad.options import Options
 from sequad.problem import Problem, Vector
 from sequad.qp.active_set_solver import ActiveSetSolver
@@ -45,8 +44,9 @@ class Run:
         self.warm_up(None if options.warm_start is None else warm_of(problem, options.warm_start))
         self.budget = Budget(options.time_limit)
         self.evaluator = Evaluator(self.new_gateway(), options)
-        dense = options.qp_solver == "active-set"
-        self.qp = ActiveSetSolver(problem.n, problem.m, self.budget.check) if dense else QPSolver(self.budget.check)
+        self.deadline = Deadline(self.evaluator)
+        dense, check = options.qp_solver == "active-set", self.deadline.check
+        self.qp = ActiveSetSolver(problem.n, problem.m, check) if dense else QPSolver(check)
         self.termination = Termination(self.evaluator, self.qp, options)
         self.observers: list[Callable[[Record], object]] = []
 
@@ -59,7 +59,6 @@ class Run:
         self.history: list[Record] = []
         self.method: Method | None = None
         self.stop: Stop | None = None
-        self._sought: Point | None = None  # where the last search for a feasible point gave up
 
     def warm_up(self, warm: Warm | None) -> None:
         self.warm, self.origin = warm, self.x0 if warm is None else origin_of(warm, self.x0)
@@ -104,14 +103,11 @@ class Run:
         self.method.conclude()
 
     def _iterate(self, method: Method) -> None:
-        state, evaluator = method.state, self.evaluator
+        state = method.state
         if state.iteration >= self.options.maxiter:
             raise Stop(Outcome.iteration_limit)
-        self.budget.check()
-        timed = self.options.time_limit is not None and evaluator.best is not self._sought
-        if timed and time_is_short(evaluator, self.history):
-            seek_feasibility(evaluator, self.qp, state.active)
-            self._sought = evaluator.best
+        self.deadline.history = self.history
+        self.deadline.check()
         try:
             method.iterate()
             state.iteration += 1
@@ -195,7 +191,9 @@ class Run:
         if stop.outcome not in SUCCESSES and stop.outcome is not Outcome.stalled:
             return stop
         try:
-            outcome = self.termination.grade(state.point, state.y, converged=True) if stop.outcome in SUCCESSES else None
+            outcome = (
+                self.termination.grade(state.point, state.y, converged=True) if stop.outcome in SUCCESSES else None
+            )
             if outcome is None:
                 outcome, state.y = self.termination.settle(state.point, state.y)
         except Stop as limit:

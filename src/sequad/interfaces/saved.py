@@ -46,7 +46,7 @@ def load_result(path: storage.Path) -> Result:
     content = storage.read(path, KIND)[1]
     try:
         result = _result(content["fields"])
-        vars(result)["statement"] = _statement(content["problem"])
+        result.__dict__["statement"] = _statement(content["problem"])
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise storage.refusal(path, f"is damaged ({error!r})") from None
     return result
