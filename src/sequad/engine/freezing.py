@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-import sequad
 from sequad.engine.state import State
 from sequad.evaluation.point import Point
 from sequad.linalg.matrix import Matrix, Pattern
@@ -25,7 +24,7 @@ def release() -> str:
     for room in ROOMS:
         for path in sorted((Path(__file__).parents[1] / room).rglob("*.py")):
             digest.update(path.read_bytes())
-    return f"{sequad.__version__}+{digest.hexdigest()[:16]}"
+    return f"{sys.modules['sequad'].__version__}+{digest.hexdigest()[:16]}"
 
 
 def _is_part(kind: Any) -> bool:

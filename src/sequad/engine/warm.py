@@ -125,9 +125,8 @@ def _gauge(evaluator: Evaluator, point: Point, origin: Vector, slope: float) -> 
         far = evaluator.values(np.clip(origin, problem.lb, problem.ub) / evaluator.limits.unit)
         if far is not None and far.infeasibility <= evaluator.feasibility_tol and far.f < point.f:
             return False
-    evaluator.objective_unit = scaling.objective_unit(
-        np.array([max(largest(point.gradient), evaluator.gradient_floor)])
-    )
+    steepness = max(largest(point.gradient), evaluator.gradient_floor)
+    evaluator.objective_unit = scaling.objective_unit(np.array([steepness]))
     return True
 
 
