@@ -12,12 +12,12 @@ from sequad.engine.recovery import Route
 from sequad.engine.restoration import Restoration
 from sequad.engine.step import Box, Step, StepFinder
 from sequad.errors import Stop
+from sequad.evaluation.point import Point
 from sequad.evaluation.scaling import objective_unit
 from sequad.linalg.matrix import largest
 from sequad.problem import Vector
 from sequad.result import Outcome
 
-YCAP = knob("ycap", 10)
 DEGENERATE = 1e4  # forces this many times the gradient cancel each other
 SMALLEST_RADIUS = 1e-13
 NEGLIGIBLE_STEP = 1e-10  # relative; Newton's method has nothing to add after it
@@ -35,7 +35,7 @@ class Descent:
         self.box, self.finder = Box(), StepFinder(self.evaluator, self.qp, model.exact)
         self.finder.long_steps, self.cautious = route.long_steps, route.cautious
         self.finder.convexify ^= route.other_qp
-        self.filter = Filter(self.state.point.violation, route.cautious)
+        self.filter = Filter(self.state.point.violation, route.cautious, int(knob("nm", 0)) * model.exact)
         if route.cautious:
             self.box.radius = 0.1
         self.restoration: Restoration | None = None
@@ -53,6 +53,9 @@ class Descent:
         while box.radius > SMALLEST_RADIUS:
             if program is None:
                 program = self.model.program(point, state.y, *evaluator.limits.room(point.x, point.c))
+                if evaluator.gradient_floor == 0 and not program.hessian.values.any():
+                    # Without an objective the shortest step is the best.
+                    program = program._replace(convex=True, ridge=1 / np.maximum(1, np.abs(point.x)) ** 2)
                 self.qp.load(program)
                 step = self.finder.guessed(point, state.y, state.active, box)
             else:
@@ -71,6 +74,8 @@ class Descent:
             if search.point is not None:
                 self._accept(step, search)
                 return True
+            if step.wide:
+                return False
             failures += 1
             if evaluator.sharpen(point) or (failures == 2 and self.model.reset(evaluator.objective_unit)):
                 program, box.radius = None, max(box.radius, 1.0)
@@ -105,6 +110,12 @@ class Descent:
             noise = max(noise, 2 * evaluator.gateway.value_noise(point.f, point.c)[0])
         if not step.size > 1e-16:
             return Search(None, 0.0)
+        if step.wide:
+
+            def gains(trial: Point, length: float) -> bool:
+                return trial.violation < (1 - knob("gain", 0.1) * length) * point.violation and self.filter.admits(point, trial, 0.0, length, unit, noise)
+
+            return backtrack(evaluator, point, step.direction, gains, trials=int(knob("wtr", 3)))
         return backtrack(
             evaluator,
             point,
@@ -122,17 +133,12 @@ class Descent:
         assert trial is not None
         self.box.accept(step.direction, step.size, length)
         y = step.y if length == 1 or not self.model.exact else state.y + length * (step.y - state.y)
-        if YCAP and evaluator.m and (excess := self.method.termination.residuals(trial, y)[1]) > YCAP:
-            if step.factored and knob("tang", 1):
-                other = self.qp.tangential_multipliers()
-                other[other * step.y < 0] *= (evaluator.problem.lower == evaluator.problem.upper)[other * step.y < 0]
-                if (less := self.method.termination.residuals(trial, other)[1]) < excess:
-                    y, excess = other, less
-            if excess > YCAP:
-                y = y * (YCAP / excess)
-        self.model.update(state.point, trial, step.y if self.model.exact else y)
+        if step.rough or evaluator.gradient_floor == 0:
+            y = state.y
+        self.model.update(state.point, trial, step.y if y is not state.y else y)
+        self.filter.remember(state.point.f if max(state.point.violation, trial.violation) < 1e-9 else None)
         state.active = step.active
-        self.method.move(trial, y, length, step.note + (", corrected" if corrected else ""))
+        self.method.move(trial, y, length, step.note + (", corrected" if corrected else "") + (f" y={largest(y):.0e}" if knob("dbg", 0) else ""))
         if evaluator.objective_unit > 1 and largest(trial.gradient) < knob("shrink", 1e-3) * evaluator.objective_unit:
             evaluator.objective_unit = max(1.0, objective_unit(trial.gradient))
 

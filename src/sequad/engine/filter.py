@@ -14,11 +14,13 @@ NEGLIGIBLE = 1e-12  # an entry with so little violation would bar every point ab
 class Filter:
     """Pairs of violation and objective that a trial point must improve on."""
 
-    saved = ("violations", "objectives", "scale", "ceiling")
+    saved = ("violations", "objectives", "scale", "ceiling", "recent")
 
-    def __init__(self, violation: float, cautious: bool = False) -> None:
+    def __init__(self, violation: float, cautious: bool = False, memory: int = 0) -> None:
         self.violations: list[float] = []
         self.objectives: list[float] = []
+        self.memory = memory
+        self.recent: list[float] = []  # the last objectives among feasible points
         self.scale = max(1.0, violation)
         self.ceiling = LOW_CEILING if cautious else CEILING * self.scale
 
@@ -26,6 +28,9 @@ class Filter:
         if point.violation > NEGLIGIBLE:
             self.violations.append(point.violation)
             self.objectives.append(point.f)
+
+    def remember(self, objective: float | None) -> None:
+        self.recent = [] if objective is None or not self.memory else [*self.recent, objective][-self.memory :]
 
     def forget_below(self, violation: float) -> None:
         kept = [index for index, entry in enumerate(self.violations) if entry > violation]
@@ -45,7 +50,7 @@ class Filter:
         if slope < 0 and point.violation <= NEARLY_FEASIBLE * self.scale:
             promise = length * min(-slope / unit, 1e100) ** OBJECTIVE_POWER
             if promise > point.violation**VIOLATION_POWER:
-                return point.f - f >= -ARMIJO * length * slope
+                return max((point.f, *self.recent)) - f >= -ARMIJO * length * slope
         if violation < (1 - MARGIN) * point.violation or f <= point.f - MARGIN * unit * point.violation:
             self.add(point)
             return True

@@ -13,7 +13,7 @@ from sequad.qp.solver import QPSolver
 Test = Callable[[Point, float], bool]  # whether to accept this trial point at this length
 
 from sequad.engine.knobs import knob
-LEAST = knob("least", 0.1)
+LEAST = knob("least", 0.25)
 WILD = 10.0  # growth of the violation beyond which a trial says nothing about the objective
 
 

@@ -46,9 +46,10 @@ WINDOW = int(knob("window", 50))  # iterations over which a route must show prog
 class Watch:
     """Notices iterations that change nothing, and creeping or cycling over a longer span."""
 
-    saved = ("idle", "count", "marks", "lows")
+    saved = ("idle", "count", "marks", "lows", "allowance")
 
-    def __init__(self, window: int) -> None:
+    def __init__(self, window: int, allowance: int) -> None:
+        self.allowance = allowance  # iterations after which a falling objective alone is no longer progress
         self.window, self.idle, self.count = window, 0, 0
         self.marks = [math.inf] * 3
         self.lows = [math.inf] * 3  # violation, objective and stationarity
@@ -67,10 +68,11 @@ class Watch:
         if self.count < self.window:
             return False
         (violation, f, stationarity), (old_violation, old_f, old_stationarity) = self.lows, self.marks
+        self.allowance -= self.count
         self.marks, self.lows, self.count = list(map(min, self.lows, self.marks)), [math.inf] * 3, 0
         if 1e-8 < old_violation and violation < 0.5 * old_violation:
             return False
-        return not (stationarity < 0.5 * old_stationarity or f < old_f - knob("creep", 1e-2) * abs(f))
+        return not (stationarity < 0.5 * old_stationarity or (self.allowance > 0 and f < old_f - knob("creep", 1e-2) * abs(f)))
 
 
 def nudged(evaluator: Evaluator, qp: QPSolver, point: Point, size: float, seed: tuple[int, int]) -> Point | None:

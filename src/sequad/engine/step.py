@@ -23,6 +23,7 @@ WIDE = knob("wide", 100.0)  # the growth of a box that alone makes the QP infeas
 HARD = knob("hard", 60)
 OVERSHOOT = knob("over", 10)
 COLD = knob("cold", 300)
+CARRY = knob("carry", 0)
 CONVEX = knob("convex", 1)
 
 
@@ -35,6 +36,8 @@ class Step(NamedTuple):
     factored: bool  # the QP solver holds the factorisation of its active set
     boxed: bool  # a smaller box would turn it
     shifted: bool
+    rough: bool = False  # the QP was not solved, and its multipliers mean little
+    wide: bool = False  # only a step beyond the box meets the linearised constraints
 
 
 class Box:
@@ -62,7 +65,7 @@ def without_box(active: ActiveSet, program: QuadraticProgram, lower: Vector, upp
 
 
 class StepFinder:
-    saved = ("shift", "long_steps", "whole")
+    saved = ("shift", "long_steps", "whole", "carried")
 
     def __init__(self, evaluator: Evaluator, qp: QPSolver, exact: bool) -> None:
         self.evaluator, self.qp = evaluator, qp
@@ -71,6 +74,7 @@ class StepFinder:
         if self.equalities_only:
             self.equalities_only = bool((np.isfinite(limits.lower) == np.isfinite(limits.upper)).all())
         self.quadratic = problem.quadratic and bool(problem.linear.all())
+        self.carried = 0.0
         self.whole = self.quadratic and exact
         self.shift, self.convexify = 0.0, bool(CONVEX)
         self.long_steps = False  # whether a guessed step may leave the box
@@ -78,7 +82,7 @@ class StepFinder:
     def guessed(self, point: Point, y: Vector, active: ActiveSet, box: Box) -> Step | None:
         """The loaded QP's solution, if it is near the last active set and fit to take."""
         unit = self.evaluator.objective_unit
-        last_shift = (self.shift or (0.0 if unit == 1 else 3e-4 * unit)) if self.equalities_only else -1.0
+        last_shift = self._first_shift() if self.equalities_only else -1.0
         solution = self.qp.guess(active, y, last_shift=last_shift, trusted=self.equalities_only)
         if solution is None:
             return None
@@ -89,8 +93,11 @@ class StepFinder:
         if not self.equalities_only:
             if size > box.radius and not (self.long_steps or (self.quadratic and size < LARGEST_RADIUS)):
                 return None
+            if y.size and largest(solution.y / self.evaluator.limits.weight) > self._largest_multiplier(point, y):
+                return None
             if point.violation < 1e-9 and point.gradient.dot(solution.step) > 1e-10 * (unit + abs(point.f)):
                 return None
+        self.carried = 0.0
         note = f"guess {solution.iterations}" + (f", shift {solution.shift:.0e}" if solution.shift else "")
         return Step(solution.step, solution.y, solution.active, size, note, True, False, solution.shift > 0)
 
@@ -110,26 +117,31 @@ class StepFinder:
         return solution, size
 
     def boxed(self, program: QuadraticProgram, point: Point, y: Vector, box: Box, widen: bool) -> Step | None:
-        """The loaded QP's solution within the box; None if the linearised constraints cannot be met there."""
-        limits, radius = self.evaluator.limits, box.radius
+        """The loaded QP's solution within the box; None if the linearised constraints cannot be met."""
         if widen and self.whole and (step := self._whole_problem(program, point)) is not None:
             return step
-        lower, upper = limits.room(point.x, point.c, radius)
-        solution = self._interior(point, y, lower, upper, box.length)
-        active = without_box(solution.active, program, lower, upper)
-        unmet = self._unmet(point, solution)
-        if unmet and widen and WIDE and (active != solution.active).any():
-            radius = WIDE * max(1.0, radius)
-            lower, upper = limits.room(point.x, point.c, radius)
-            solution = self._interior(point, y, lower, upper, 1.0)
-            active, unmet = without_box(solution.active, program, lower, upper), self._unmet(point, solution)
-        if unmet:
+        lower, upper = self.evaluator.limits.room(point.x, point.c, box.radius)
+        self.qp.set_bounds(lower, upper)
+        solution = self._interior(point, y, box.length)
+        if solution is not None:
+            return self._step(solution, point, without_box(solution.active, program, lower, upper), boxed=True)
+        n = self.evaluator.n
+        if not (widen and WIDE and ((lower > program.lower) | (upper < program.upper))[:n].any()):
             return None
-        size, note = relative_size(solution.step, point.x), f"{self.qp.name} {solution.iterations}"
-        self.shift = solution.shift or self.shift
-        note += f", shift {solution.shift:.0e}" if solution.shift else ""
-        note += "" if solution.status is QPStatus.solved else " (inexact)"
-        return Step(solution.step, solution.y, active, size, note, solution.error == 0, radius == box.radius, solution.shift > 0)
+        # Perhaps the box alone is in the way. A ridge in its place lets the constraints, not the objective, go further.
+        steepness = max(largest(point.gradient), self.evaluator.gradient_floor) or 1.0
+        ridge = steepness / (max(box.radius, 1.0) * np.maximum(1, np.abs(point.x)) ** 2)
+        self.qp.load(program._replace(ridge=ridge))
+        solution = self._interior(point, y, None, wide=True)
+        return None if solution is None else self._step(solution, point, solution.active, wide=True)
+
+    def _step(self, solution: QPSolution, point: Point, active: ActiveSet, boxed: bool = False, wide: bool = False) -> Step:
+        self.shift, self.carried = solution.shift or self.shift, solution.shift
+        rough = solution.error > 1e-5
+        note = f"{self.qp.name} {solution.iterations}" + (f", shift {solution.shift:.0e}" if solution.shift else "")
+        note += ", no box" * (not boxed) + ", inexact" * rough
+        size = relative_size(solution.step, point.x)
+        return Step(solution.step, solution.y, active, size, note, solution.error == 0, boxed, solution.shift > 0, rough, wide)
 
     def _whole_problem(self, program: QuadraticProgram, point: Point) -> Step | None:
         """The solution of a problem that is itself a convex QP, which needs no box. Tried once."""
@@ -139,37 +151,38 @@ class StepFinder:
         floor = self.evaluator.gradient_floor or 1.0
         self.qp.load(program._replace(convex=True))
         solution = self.qp.interior(floors=(0.1, floor, 1e-2 * floor))
-        size = relative_size(solution.step, point.x)
-        if solution.error > 1e-6 or not size < 1e10:
+        if solution.error > 1e-6 or not relative_size(solution.step, point.x) < 1e10:
             return None
-        note = f"{self.qp.name} {solution.iterations}, whole problem"
-        return Step(solution.step, solution.y, solution.active, size, note, solution.error == 0, False, False)
+        return self._step(solution, point, solution.active)
 
-    def _interior(self, point: Point, y: Vector, lower: Vector, upper: Vector, length: float) -> QPSolution:
+    def _first_shift(self) -> float:
+        return self.shift or 3e-4 * min(self.evaluator.objective_unit, knob("sh0", 1e99))
+
+    def _largest_multiplier(self, point: Point, y: Vector) -> float:
+        """The bound on a multiplier over its row's weight."""
+        evaluator = self.evaluator
+        return ELASTIC_WEIGHT * max(evaluator.objective_unit, largest(point.gradient), 0.01 * largest(y / evaluator.limits.weight))
+
+    def _interior(self, point: Point, y: Vector, length: float | None, wide: bool = False) -> QPSolution | None:
+        """With hard rows if that goes well, else with elastic ones; None if the rows cannot be met."""
         evaluator, weight = self.evaluator, self.evaluator.limits.weight
-        steepness = largest(point.gradient)
-        floor = max(steepness, evaluator.gradient_floor) or 1.0
-        floors = (0.1, floor, 1e-2 * floor)
-        self.qp.set_bounds(lower, upper)
-        penalty = ELASTIC_WEIGHT * max(evaluator.objective_unit, steepness, 0.01 * largest(y / weight)) * weight
-        solve = partial(self.qp.interior, length=None if evaluator.n + evaluator.m > COLD else length, floors=floors, convexify=self.convexify, last_shift=self.shift)
-        self._hard = True
-        if point.violation <= 1e-9:
-            solution = solve()
-            if solution.error < 1e-7 or not evaluator.m:
-                return solution
-        elif HARD:
-            solution = solve(limit=int(HARD))
-            if solution.error < 1e-7 and (np.abs(solution.y) <= penalty).all():
-                return solution
-            if solution.status is QPStatus.infeasible and knob("trust", 1):
-                self._hard = False
-                return solution._replace(step=np.zeros(evaluator.n), active=np.where(lower > -np.inf, -1, 0))
-        self._hard = False
-        return solve(penalty=penalty, length=length)
-
-    def _unmet(self, point: Point, solution: QPSolution) -> bool:
-        if point.violation <= 1e-9 or self._hard:
-            return False
-        left = self.evaluator.limits.violations(point.c + point.jacobian.dot(solution.step))[0]
-        return not left <= 1e-8 + UNMET * point.violation
+        floor = max(largest(point.gradient), evaluator.gradient_floor) or 1.0
+        solve = partial(
+            self.qp.interior,
+            floors=(0.1, floor, 1e-2 * floor),
+            convexify=self.convexify or wide,
+            last_shift=self._first_shift(),
+            shift=self.carried * CARRY if self.convexify else 0.0,
+        )
+        solution = solve(length=None if evaluator.n + evaluator.m > COLD else length, limit=int(HARD) if evaluator.m else 150)
+        if not evaluator.m:
+            return solution
+        bound = self._largest_multiplier(point, y)
+        if solution.error < 1e-7 and largest(solution.y / weight) <= bound:
+            return solution
+        feasible = point.violation <= 1e-9
+        if wide or (solution.status is QPStatus.infeasible and not feasible):
+            return None
+        solution = solve(length=length, penalty=bound * weight)
+        left = evaluator.limits.violations(point.c + point.jacobian.dot(solution.step))[0]
+        return solution if feasible or left <= 1e-8 + UNMET * point.violation else None

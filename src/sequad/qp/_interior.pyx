@@ -14,10 +14,10 @@ from sequad.linalg._vectors cimport clip, dot, norm
 from sequad.qp._workspace cimport Workspace, next_shift
 
 cdef enum:  # as in QPStatus
-    SOLVED, INFEASIBLE, UNBOUNDED, STALLED
+    SOLVED, INFEASIBLE, UNBOUNDED, STALLED, RESTART
 
 import os
-cdef double[::1] T = np.array([float(os.environ.get(f"T{i}", v)) for i, v in enumerate([1e-6, 1e-6, 1e-11, 1e-12, 0.995, 0, 0.1, 0.1, 25, 1e-8, 0, 4, 100, 0, 0.1, 0])])
+cdef double[::1] T = np.array([float(os.environ.get(f"T{i}", v)) for i, v in enumerate([1e-6, 1e-6, 1e-11, 1e-12, 0.995, 0, 0.1, 0.1, 25, 1e-8, 0, 4, 100, 0, 0.1, 1e-3])])
 
 cdef double DIVERGED = 1e18
 cdef double FARKAS_RADIUS = 1e7  # how far, in lengths of the step, a proof of infeasibility must reach
@@ -30,7 +30,8 @@ cdef class InteriorPoint:
     cdef Workspace space
     cdef int n, m, variables, pairs, idle
     cdef readonly int iterations
-    cdef readonly double error, shift, convexity
+    cdef readonly double error, shift
+    cdef public double convexity
     cdef public bint convexify
     cdef int blocked
     cdef public int correctors
@@ -179,7 +180,7 @@ cdef class InteriorPoint:
     def run(self, double tolerance, int limit, check=None):
         """Go on to this accuracy or to ``limit`` iterations in all, and leave the best iterate in the workspace."""
         cdef int status
-        cdef double error
+        cdef double error, convexity
         cdef bint checking = check is not None
         self.error = INFINITY
         with nogil:
@@ -193,7 +194,13 @@ cdef class InteriorPoint:
                     with gil:
                         check()
                 self.iterations += 1
-                if not (self.factor(self.space) and self.step()):
+                convexity = self.convexity
+                if not self.factor(self.space):
+                    break
+                if self.convexity > convexity and self.regularization < T[15]:
+                    status = RESTART
+                    break
+                if not self.step():
                     break
         return status
 

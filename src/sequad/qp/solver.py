@@ -17,6 +17,7 @@ ITERATION_LIMIT = 150
 IDENTIFIED = 1e-5  # accuracy at which the interior-point method has usually found the active set
 CHECKED_ORDER = 200  # a smaller QP is over before anyone could miss the clock
 CORRECTORS = int(__import__("os").environ.get("CO", 0))
+RESTART_MARGIN = 2.0
 STATUSES = tuple(QPStatus)
 
 
@@ -71,6 +72,7 @@ class QPSolver:
         limit: int = ITERATION_LIMIT,
         convexify: bool = False,
         last_shift: float = 0.0,
+        shift: float = 0.0,
     ) -> QPSolution:
         """Solve by the interior-point method; if the Hessian is indefinite, to a local solution.
 
@@ -79,16 +81,30 @@ class QPSolver:
         """
         space = self.space
         method = self._interior.get(space) or self._interior.setdefault(space, InteriorPoint(space))
-        method.prepare(penalty, softness, floors)
         method.convexify, method.last_shift, method.correctors = convexify, last_shift, CORRECTORS
-        if length is None:
-            method.start_cold()
-        else:
-            method.start_near(length)
-        polish = polish and softness is None
+        polish, spent = polish and softness is None, 0
+        while True:
+            method.prepare(penalty, softness, floors)
+            method.convexity = shift
+            if length is None:
+                method.start_cold()
+            else:
+                method.start_near(length)
+            solution = self._run(method, penalty, tolerance, polish, limit)
+            if solution is not None:
+                return solution._replace(iterations=spent + solution.iterations) if spent else solution
+            shift, spent = RESTART_MARGIN * method.convexity, spent + method.iterations
+
+    def _run(
+        self, method: InteriorPoint, penalty: Vector | None, tolerance: float, polish: bool, limit: int
+    ) -> QPSolution | None:
+        """None if the Hessian had to be shifted so late that a fresh start is quicker."""
         for accuracy in (IDENTIFIED, tolerance) if polish and tolerance < IDENTIFIED else (tolerance,):
-            status = STATUSES[method.run(accuracy, limit, self._check)]
-            solution = QPSolution(status, *space.point(), method.iterations, method.convexity, method.error)
+            code = method.run(accuracy, limit, self._check)
+            if code == len(STATUSES):
+                return None
+            status = STATUSES[code]
+            solution = QPSolution(status, *self.space.point(), method.iterations, method.convexity, method.error)
             if status in (QPStatus.infeasible, QPStatus.unbounded):
                 break
             polished = self._polish(solution, penalty) if polish else None
@@ -108,13 +124,6 @@ class QPSolver:
         if largest(exact.y) > 1e3 * largest(rough.y) + largest(self.program.gradient):
             return None
         return exact._replace(iterations=rough.iterations + exact.iterations)
-
-    def tangential_multipliers(self) -> Vector:
-        """The multipliers, by the last factorisation, of the step that leaves the active rows as they are."""
-        space = self.space
-        vector = np.zeros(space.size)
-        vector[: space.n] = self.program.gradient
-        return space.solve(vector, 1e-8)[0][space.n :]
 
     def correction(self, excess: Vector) -> Vector:
         """The least change of the step, by the last factorisation, that takes ``excess`` off the active rows."""

@@ -41,7 +41,8 @@ class Auto(Method):
     def _set_out(self, route: Route) -> None:
         model = self._model(route)
         self.descent = Descent(self, model, route)
-        self.watch = Watch(WINDOW if model.exact else 2 * WINDOW + min(self.evaluator.n, DENSE_LIMIT))
+        window = WINDOW if model.exact else 2 * WINDOW + min(self.evaluator.n, DENSE_LIMIT)
+        self.watch = Watch(window, 6 * window + 3 * self.evaluator.n)
 
     def _model(self, route: Route) -> HessianModel:
         evaluator = self.evaluator
