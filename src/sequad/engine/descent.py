@@ -77,6 +77,7 @@ class Descent:
             if step.wide:
                 return False
             failures += 1
+            self.finder.learn(step, 0.0)
             if evaluator.sharpen(point) or (failures == 2 and self.model.reset(evaluator.objective_unit)):
                 program, box.radius = None, max(box.radius, 1.0)
             else:
@@ -132,6 +133,7 @@ class Descent:
         state, evaluator, (trial, length, corrected) = self.state, self.evaluator, search
         assert trial is not None
         self.box.accept(step.direction, step.size, length)
+        self.finder.learn(step, length)
         y = step.y if length == 1 or not self.model.exact else state.y + length * (step.y - state.y)
         if step.rough or evaluator.gradient_floor == 0:
             y = state.y

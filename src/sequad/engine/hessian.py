@@ -5,12 +5,15 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from sequad.engine.knobs import knob
+from sequad.evaluation._measures import relative_metric
 from sequad.evaluation.evaluator import Evaluator
 from sequad.evaluation.point import Point
 from sequad.linalg.matrix import Matrix, Pattern, all_finite, diagonal_pattern, largest
 from sequad.problem import Vector
 from sequad.qp.program import LowRank, QuadraticProgram
 
+METRIC = knob("metric", 1)
 DAMPING = 0.2  # Powell's
 DENSE_LIMIT = 400  # variables up to which a full BFGS matrix pays for its factorisations
 DENSE_REFUSAL = 10_000  # variables at which the matrix and its copies take some 4 GiB
@@ -49,7 +52,8 @@ class Exact(HessianModel):
             matrix = Matrix(diagonal_pattern(evaluator.n), np.full(evaluator.n, evaluator.objective_unit))
         elif evaluator.gradient_floor < 1 and weight and not y.any():
             evaluator.note_slope(largest(matrix.values))
-        return QuadraticProgram(matrix, point.gradient, point.jacobian, lower, upper)
+        metric = relative_metric(point.x) if METRIC else None
+        return QuadraticProgram(matrix, point.gradient, point.jacobian, lower, upper, False, None, None, metric)
 
 
 class QuasiNewton(HessianModel):

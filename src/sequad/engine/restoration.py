@@ -78,7 +78,7 @@ class Restoration:
                 if length == 1 and self.norm(trial.c) < 0.5 * (norm + left):
                     self.damping *= 0.1
                 self.model.update(point, trial, solution.y, 0.0)
-                self.slow = self.norm(trial.c) > SLOW * norm
+                self.slow = self.norm(trial.c) > max(SLOW * norm, norm - knob("acc", 0.5) * (norm - left))
                 solvable = limits.violations(linearised)[0] <= 1e-8 + 1e-2 * trial.violation
                 done = (solvable and trial.violation <= 0.9 * self.entry) or trial.violation < 1e-9
                 active = without_box(solution.active, program, lower, upper)

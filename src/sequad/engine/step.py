@@ -65,7 +65,7 @@ def without_box(active: ActiveSet, program: QuadraticProgram, lower: Vector, upp
 
 
 class StepFinder:
-    saved = ("shift", "long_steps", "whole", "carried")
+    saved = ("shift", "long_steps", "whole", "carried", "timid")
 
     def __init__(self, evaluator: Evaluator, qp: QPSolver, exact: bool) -> None:
         self.evaluator, self.qp = evaluator, qp
@@ -74,10 +74,17 @@ class StepFinder:
         if self.equalities_only:
             self.equalities_only = bool((np.isfinite(limits.lower) == np.isfinite(limits.upper)).all())
         self.quadratic = problem.quadratic and bool(problem.linear.all())
-        self.carried = 0.0
+        self.carried, self.timid = 0.0, 0
         self.whole = self.quadratic and exact
         self.shift, self.convexify = 0.0, bool(CONVEX)
         self.long_steps = False  # whether a guessed step may leave the box
+
+    def learn(self, step: Step, length: float) -> None:
+        """A shifted Hessian gives safe steps and linear convergence. While they all succeed, do without it."""
+        if length < 1:
+            self.timid = 0
+        elif step.shifted:
+            self.timid += 1
 
     def guessed(self, point: Point, y: Vector, active: ActiveSet, box: Box) -> Step | None:
         """The loaded QP's solution, if it is near the last active set and fit to take."""
@@ -105,7 +112,7 @@ class StepFinder:
         """Shift the Hessian, as a trust region would, for as long as that shortens the step."""
         if self.quadratic and size < LARGEST_RADIUS:
             return solution, size
-        shift = largest(point.gradient) / (OVERSHOOT * box.radius * max(1.0, largest(point.x)))
+        shift = largest(point.gradient) / (OVERSHOOT * box.radius)
         for _ in range(6):
             shift = max(shift, 4 * solution.shift)
             shorter = self.qp.guess(solution.active, y, 1, shift, True, shift)
@@ -167,14 +174,15 @@ class StepFinder:
         """With hard rows if that goes well, else with elastic ones; None if the rows cannot be met."""
         evaluator, weight = self.evaluator, self.evaluator.limits.weight
         floor = max(largest(point.gradient), evaluator.gradient_floor) or 1.0
+        convexify = wide or (self.convexify and self.timid < knob("timid", 3))
         solve = partial(
             self.qp.interior,
             floors=(0.1, floor, 1e-2 * floor),
-            convexify=self.convexify or wide,
+            convexify=convexify,
             last_shift=self._first_shift(),
-            shift=self.carried * CARRY if self.convexify else 0.0,
+            shift=self.carried * CARRY if convexify else 0.0,
         )
-        solution = solve(length=None if evaluator.n + evaluator.m > COLD else length, limit=int(HARD) if evaluator.m else 150)
+        solution = solve(length=None if evaluator.n + evaluator.m > COLD else length, limit=int(HARD) if evaluator.m and convexify else 150)
         if not evaluator.m:
             return solution
         bound = self._largest_multiplier(point, y)

@@ -154,6 +154,16 @@ cdef class Limits:
         return worst[0] / (steepest[0] or 1), worst[1] / (steepest[1] or 1), worst[2] / (steepest[2] or 1)
 
 
+def relative_metric(const double[::1] x):
+    """The weights, 1 / max(1, |x|)**2, with which a step's squares measure it against the variables."""
+    result = empty(x.shape[0])
+    cdef double[::1] out = result
+    cdef int j
+    for j in range(x.shape[0]):
+        out[j] = 1 / clip(x[j] * x[j], 1, 1e100)
+    return result
+
+
 def relative_size(const double[::1] step, const double[::1] x):
     """The largest entry of a step, each over max(1, |x|)."""
     require(step.shape[0], x.shape[0])

@@ -101,7 +101,7 @@ cdef void update(Workspace space, double shift) noexcept nogil:
     space.jacobian.multiply(&space.value[0], &space.value[space.n])
     space.kkt.times_hessian(&space.value[0], &space.multiplier[0])
     for i in range(space.n):
-        space.multiplier[i] += space.gradient[i] + shift * space.cost * space.unit[i] * space.unit[i] * space.value[i]
+        space.multiplier[i] += space.gradient[i] + shift * space.metric[i] * space.value[i]
     space.jacobian.add_transposed(-1, &space.multiplier[space.n], &space.multiplier[0])
 
 

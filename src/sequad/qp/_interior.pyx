@@ -17,7 +17,7 @@ cdef enum:  # as in QPStatus
     SOLVED, INFEASIBLE, UNBOUNDED, STALLED, RESTART
 
 import os
-cdef double[::1] T = np.array([float(os.environ.get(f"T{i}", v)) for i, v in enumerate([1e-6, 1e-6, 1e-11, 1e-12, 0.995, 0, 0.1, 0.1, 25, 1e-8, 0, 4, 100, 0, 0.1, 1e-3])])
+cdef double[::1] T = np.array([float(os.environ.get(f"T{i}", v)) for i, v in enumerate([1e-6, 1e-6, 1e-11, 1e-12, 0.995, 0, 0.1, 0.1, 25, 1e-8, 0, 4, 100, 0, 0.1, 0])])
 
 cdef double DIVERGED = 1e18
 cdef double FARKAS_RADIUS = 1e7  # how far, in lengths of the step, a proof of infeasibility must reach
@@ -259,7 +259,7 @@ cdef class InteriorPoint:
         self.pull[:n] = 0
         space.jacobian.add_transposed(1, &self.y[0], &self.pull[0])
         for j in range(n):
-            self.product[j] += self.convexity * space.cost * space.unit[j] ** 2 * self.u[j]
+            self.product[j] += self.convexity * space.metric[j] * self.u[j]
             self.stationarity[j] = space.gradient[j] + self.product[j] - self.pull[j]
             forces = max(forces, max(fabs(space.gradient[j]), fabs(self.product[j]), 1e-3 * fabs(self.pull[j])) / space.unit[j])
             values = max(values, fabs(self.u[j]) * space.unit[j])
@@ -313,7 +313,7 @@ cdef class InteriorPoint:
         self.shift = self.convexity
         while self.shift < LARGEST_SHIFT:
             for j in range(n):
-                space.kkt.diagonal[j] = self.curvature[j] + primal + self.shift * space.cost * space.unit[j] ** 2
+                space.kkt.diagonal[j] = self.curvature[j] + primal + self.shift * space.metric[j]
                 if self.fixed(j):
                     space.kkt.diagonal[j] = INFINITY
             if space.kkt.decompose():

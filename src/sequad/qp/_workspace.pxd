@@ -7,7 +7,7 @@ cdef class Workspace:
     cdef readonly KKT kkt
     cdef Matrix hessian, jacobian
     cdef double cost
-    cdef double[::1] unit, gradient, lower, upper, value, multiplier, vector
+    cdef double[::1] unit, gradient, lower, upper, value, multiplier, vector, metric
     cdef signed char[::1] active
 
     cdef void equilibrate(self, Matrix hessian, Matrix jacobian, const double[::1] gradient) noexcept nogil

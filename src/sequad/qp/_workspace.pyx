@@ -27,9 +27,10 @@ cdef class Workspace:
         self.kkt = KKT(self.hessian, self.jacobian)
         self.n, self.m, self.size = self.kkt.n, self.kkt.m, self.kkt.size
         # A spare entry keeps the address of the rows' part valid when there are no rows.
-        cdef double[:, ::1] space = np.zeros((7, self.size + 1))
+        cdef double[:, ::1] space = np.zeros((8, self.size + 1))
         self.unit, self.gradient, self.lower, self.upper = space[0], space[1], space[2], space[3]
         self.value, self.multiplier, self.vector = space[4], space[5], space[6, :self.size]
+        self.metric = space[7]
         self.active = np.zeros(self.size, int8)
 
     def fits(self, Matrix hessian, Matrix jacobian):
@@ -40,16 +41,21 @@ cdef class Workspace:
         """Take the values of a `QuadraticProgram`."""
         cdef Matrix hessian = program.hessian, jacobian = program.jacobian
         cdef const double[::1] gradient = program.gradient
+        cdef int i
         require(gradient.shape[0], self.n)
         if not self.fits(hessian, jacobian):
             raise ValueError("the program's patterns are not the workspace's")
-        cdef const double[::1] ridge = program.ridge
+        cdef const double[::1] ridge = program.ridge, metric = program.metric
         if ridge is None:
             self.kkt.ridge[:] = 0
         else:
             self.kkt.ridge[:] = ridge
         with nogil:
             self.equilibrate(hessian, jacobian, gradient)
+        if metric is not None:
+            require(metric.shape[0], self.n)
+        for i in range(self.n):
+            self.metric[i] = self.cost * self.unit[i] ** 2 * (1 if metric is None else metric[i])
         self.kkt.convex = program.convex
         if program.low_rank is None:
             self.kkt.reset()
@@ -129,7 +135,7 @@ cdef class Workspace:
     cdef int factor_active(self, double shift) except -1 nogil:
         cdef int i
         for i in range(self.n):
-            self.kkt.diagonal[i] = INFINITY if self.active[i] else shift * self.cost * self.unit[i] * self.unit[i]
+            self.kkt.diagonal[i] = INFINITY if self.active[i] else shift * self.metric[i]
         for i in range(self.n, self.size):
             self.kkt.diagonal[i] = 0 if self.active[i] else INFINITY
         return self.kkt.decompose()
