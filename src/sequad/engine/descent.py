@@ -1,17 +1,20 @@
 """One route of `auto`: filter line-search SQP, with restoration when the linearised constraints cannot be met."""
 
+from functools import partial
+
 import numpy as np
 
 from sequad.engine.filter import Filter
 from sequad.engine.hessian import HessianModel, quasi_newton
 from sequad.engine.knobs import knob
-from sequad.engine.line_search import Search, backtrack
+from sequad.engine.line_search import Search, backtrack, second_order_correction
 from sequad.engine.method import Method
 from sequad.engine.multipliers import least_squares_multipliers
 from sequad.engine.recovery import Route
 from sequad.engine.restoration import Restoration
 from sequad.engine.step import Box, Step, StepFinder
 from sequad.errors import Stop
+from sequad.evaluation._measures import relative_metric
 from sequad.evaluation.point import Point
 from sequad.evaluation.scaling import objective_unit
 from sequad.linalg.matrix import largest
@@ -55,7 +58,7 @@ class Descent:
                 program = self.model.program(point, state.y, *evaluator.limits.room(point.x, point.c))
                 if evaluator.gradient_floor == 0 and not program.hessian.values.any():
                     # Without an objective the shortest step is the best.
-                    program = program._replace(convex=True, ridge=1 / np.maximum(1, np.abs(point.x)) ** 2)
+                    program = program._replace(convex=True, ridge=relative_metric(point.x))
                 self.qp.load(program)
                 step = self.finder.guessed(point, state.y, state.active, box)
             else:
@@ -63,7 +66,7 @@ class Descent:
             step = step or self.finder.boxed(program, point, state.y, box, widen=not (failures or self.cautious))
             if step is None:
                 return False
-            self.certain = step.factored and not step.shifted
+            self.certain = step.factored and not (step.shifted or self.qp.space.weak) and (step.size < 1e-2 or self.finder.quadratic)
             if termination.feasible(point) and (y := self._final_multipliers(step)) is not None:
                 state.y, state.active = y, step.active
                 raise Stop(Outcome.optimal)
@@ -116,7 +119,7 @@ class Descent:
             def gains(trial: Point, length: float) -> bool:
                 return trial.violation < (1 - knob("gain", 0.1) * length) * point.violation and self.filter.admits(point, trial, 0.0, length, unit, noise)
 
-            return backtrack(evaluator, point, step.direction, gains, trials=int(knob("wtr", 3)))
+            return backtrack(evaluator, point, step.direction, gains, trials=int(knob("wtr", 5)))
         return backtrack(
             evaluator,
             point,
@@ -126,7 +129,7 @@ class Descent:
             shortest=max(1e-15 / step.size, HOPELESS_LENGTH * min(1, self.box.radius / step.size) * (point.violation > 1e-6)),
             trials=4 if step.boxed else 25,
             slope=slope,
-            corrector=self.qp if step.factored and evaluator.m else None,
+            corrected=partial(second_order_correction, evaluator, self.qp, point) if step.factored and evaluator.m else None,
         )
 
     def _accept(self, step: Step, search: Search) -> None:

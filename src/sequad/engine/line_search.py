@@ -33,7 +33,7 @@ def backtrack(
     shortest: float = 0.0,
     trials: int = 25,
     slope: float = 0.0,
-    corrector: QPSolver | None = None,
+    corrected: Callable[[Point], Point | None] | None = None,
 ) -> Search:
     """Shorten the step until a trial is accepted: by interpolation if the objective's ``slope`` is given."""
     length = first
@@ -42,8 +42,8 @@ def backtrack(
         if trial is not None and accepts(trial, length):
             if evaluator.differentiate(trial):
                 return Search(trial, length)
-        elif trial is not None and corrector is not None and attempt == 0:
-            better = second_order_correction(evaluator, corrector, point, trial)
+        elif trial is not None and corrected is not None and attempt == 0:
+            better = corrected(trial)
             if better is not None and accepts(better, length) and evaluator.differentiate(better):
                 return Search(better, length, True)
         length *= _reduction(point, trial, length * slope)

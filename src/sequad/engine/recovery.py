@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sequad.engine.knobs import knob
+from sequad.evaluation._measures import relative_metric
 from sequad.evaluation.evaluator import Evaluator
 from sequad.evaluation.point import Point
 from sequad.linalg.matrix import Matrix, diagonal_pattern
@@ -89,12 +90,11 @@ def nudged(evaluator: Evaluator, qp: QPSolver, point: Point, size: float, seed: 
 
 def _on_linear_rows(evaluator: Evaluator, qp: QPSolver, point: Point, x: Vector) -> Vector:
     limits, n, linear = evaluator.limits, evaluator.n, evaluator.problem.linear
-    missed = np.abs(limits.shortfall(point.c)) > evaluator.feasibility_tol * limits.size
-    if not linear.any() or missed[linear].any():
+    if not (linear.any() and evaluator.meets_linear_rows(point)):
         return x
     lower, upper = limits.room(point.x, point.c)
     lower[n:][~linear], upper[n:][~linear] = -np.inf, np.inf
-    weights = 1 / np.maximum(1, np.abs(point.x)) ** 2
+    weights = relative_metric(point.x)
     metric = Matrix(diagonal_pattern(n), weights)
     qp.load(QuadraticProgram(metric, weights * (point.x - x), point.jacobian, lower, upper, convex=True))
     solution = qp.interior(length=1.0)

@@ -7,20 +7,20 @@ import numpy as np
 
 from sequad.engine.hessian import HessianModel
 from sequad.engine.knobs import knob
-from sequad.engine.line_search import backtrack
-from sequad.engine.step import Box, without_box
+from sequad.engine.line_search import Search, backtrack
+from sequad.engine.step import Box
 from sequad.errors import Stop
-from sequad.evaluation._measures import relative_size
+from sequad.evaluation._measures import relative_metric, relative_size
 from sequad.evaluation.evaluator import Evaluator
 from sequad.evaluation.point import Point
 from sequad.linalg.matrix import Matrix, diagonal_pattern
 from sequad.problem import Vector
-from sequad.qp.program import ActiveSet, QuadraticProgram
+from sequad.qp.program import ActiveSet, QPSolution, QuadraticProgram
 from sequad.qp.solver import QPSolver
 from sequad.result import Outcome
 
 DAMPING = knob("damp", 1e-6)  # share of the violation that a step of relative length one costs
-SLOW = 0.8  # share of the violation left by a step after which Gauss-Newton is not enough
+SLOW = 0.2  # a step that removes less of the violation, and less than it promised, shows Gauss-Newton to be too little
 STATIONARY = 1e-8  # share of the violation that the model must promise to remove
 SMALLEST_RADIUS = 1e-12
 ARMIJO = 1e-4
@@ -47,52 +47,72 @@ class Restoration:
 
     def iterate(self, point: Point, box: Box) -> Restored:
         """Reduce the violation, or raise `Stop` at a local minimum of it."""
-        evaluator, limits = self.evaluator, self.evaluator.limits
         norm = self.norm(point.c)
         if norm == 0:
             raise Stop(Outcome.stalled)
         program = self._program(point, norm)
-        softness = norm / limits.weight**2
-        if knob("keep", 1):
-            met = np.abs(limits.shortfall(point.c)) <= evaluator.feasibility_tol * limits.size
-            if met[evaluator.problem.linear].all():
-                softness[evaluator.problem.linear] = 0
-        self.qp.load(program)
+        metric = relative_metric(point.x)
         while box.radius > SMALLEST_RADIUS:
-            lower, upper = limits.room(point.x, point.c, box.radius)
-            self.qp.set_bounds(lower, upper)
-            floors = (min(0.1, norm), 1e-2 * min(1, norm), 0.1 * norm)
-            solution = self.qp.interior(length=min(box.length, box.radius), softness=softness, floors=floors, convexify=bool(knob("rconv", 1)))
+            self.qp.load(program._replace(ridge=self.damping * norm * metric))
+            solution, active = self._solve(point, point.c, norm, box)
             step, size = solution.step, relative_size(solution.step, point.x)
             linearised = point.c + point.jacobian.dot(step)
-            left, curvature = self.norm(linearised), step.dot(program.times_hessian(step))
-            if not (norm**2 - left**2) / (2 * norm) - 0.5 * curvature > STATIONARY * norm * min(1, box.radius):
+            gain = (norm**2 - self.norm(linearised) ** 2) / (2 * norm)
+            promise = gain - 0.5 * step.dot(program.times_hessian(step))
+            if not promise * max(1, self.damping) > STATIONARY * norm * min(1, box.radius):
                 break
-
-            def accepts(trial: Point, length: float, gain: float = norm - left, bend: float = curvature) -> bool:
-                return self.norm(trial.c) < norm - ARMIJO * length * max(0, gain - 0.5 * length * bend)
-
-            trial, length, _ = backtrack(evaluator, point, step, accepts, trials=4)
+            trial, length, corrected = self._search(point, step, linearised, norm, promise, box)
+            achieved = 0.0 if trial is None else (norm**2 - self.norm(trial.c) ** 2) / (2 * norm)
+            if length < 1:  # the damping at which the model would have stopped about there
+                self.damping = max(4 * self.damping, knob("lm", 0.3) * promise / (norm * length * step.dot(metric * step)))
+            else:
+                self.damping *= 0.1 if achieved > 0.6 * promise else 1 if achieved > 0.25 * promise else 3
             if trial is not None:
                 box.accept(step, size, length)
-                if length == 1 and self.norm(trial.c) < 0.5 * (norm + left):
-                    self.damping *= 0.1
                 self.model.update(point, trial, solution.y, 0.0)
-                self.slow = self.norm(trial.c) > max(SLOW * norm, norm - knob("acc", 0.5) * (norm - left))
-                solvable = limits.violations(linearised)[0] <= 1e-8 + 1e-2 * trial.violation
-                done = (solvable and trial.violation <= 0.9 * self.entry) or trial.violation < 1e-9
-                active = without_box(solution.active, program, lower, upper)
-                return Restored(trial, length, active, f"interior {solution.iterations}", done)
+                self.slow = achieved < min(SLOW * norm, 0.5 * length * gain)
+                note = f"{self.qp.name} {solution.iterations}" + ", corrected" * corrected
+                return Restored(trial, length, active, note, self._done(trial, linearised))
             box.reject(size, length)
         raise Stop(Outcome.infeasible)
+
+    def _solve(self, point: Point, c: Vector, norm: float, box: Box) -> tuple[QPSolution, ActiveSet]:
+        """The step of least violation for rows that stand at ``c``. Linear rows that are all met stay so."""
+        evaluator, limits, linear = self.evaluator, self.evaluator.limits, self.evaluator.problem.linear
+        softness = norm / limits.weight**2
+        if knob("keep", 1) and linear.any() and evaluator.meets_linear_rows(point):
+            softness[linear] = 0
+        lower, upper = limits.room(point.x, c, box.radius)
+        self.qp.set_bounds(lower, upper)
+        floors = (min(0.1, norm), 1e-2 * min(1, norm), 0.1 * norm)
+        length = min(box.length, box.radius)
+        solution = self.qp.interior(length=length, softness=softness, floors=floors, convexify=bool(knob("rconv", 0)))
+        return solution, limits.without_box(solution.active, point.x, box.radius)
+
+    def _search(self, point: Point, step: Vector, linearised: Vector, norm: float, promise: float, box: Box) -> Search:
+        def accepts(trial: Point, length: float) -> bool:
+            return self.norm(trial.c) < norm - ARMIJO * length * promise
+
+        def corrected(trial: Point) -> Point | None:
+            if self.slow or not knob("rsoc", 1):
+                return None
+            better = self._solve(point, point.c + trial.c - linearised, norm, box)[0].step
+            if relative_size(better - step, point.x) > 0.5 * relative_size(step, point.x):
+                return None
+            return self.evaluator.values(self.evaluator.limits.advance(point.x, better, 1.0))
+
+        return backtrack(self.evaluator, point, step, accepts, trials=4, corrected=corrected)
+
+    def _done(self, point: Point, linearised: Vector) -> bool:
+        solvable = self.evaluator.limits.violations(linearised)[0] <= 1e-8 + 1e-2 * point.violation
+        return point.violation <= max(1e-9, (0.9 if solvable else knob("exit", 1e-2)) * self.entry)
 
     def _program(self, point: Point, norm: float) -> QuadraticProgram:
         limits, n = self.evaluator.limits, self.evaluator.n
         lower, upper = limits.room(point.x, point.c)
-        ridge = self.damping * norm / np.maximum(1, np.abs(point.x)) ** 2
         if self.slow:
             y = limits.shortfall(point.c) * limits.weight**2 / norm
-            return self.model.program(point, y, lower, upper, 0.0)._replace(gradient=np.zeros(n), ridge=ridge)
-        pattern = self.qp.program.hessian.pattern if hasattr(self.qp, "program") else diagonal_pattern(n)
-        flat = Matrix(pattern, np.zeros(pattern.size))
-        return QuadraticProgram(flat, np.zeros(n), point.jacobian, lower, upper, True, None, ridge)
+            return self.model.program(point, y, lower, upper, 0.0)._replace(gradient=np.zeros(n))
+        # Zeros on the Hessian's pattern, if that has been analysed, spare a second analysis.
+        pattern = self.qp.hessian_pattern() or diagonal_pattern(n)
+        return QuadraticProgram(Matrix(pattern, np.zeros(pattern.size)), np.zeros(n), point.jacobian, lower, upper, True)

@@ -59,20 +59,13 @@ class Box:
         self.radius = min(0.5 * self.radius, max(length, 1e-3) * size)
 
 
-def without_box(active: ActiveSet, program: QuadraticProgram, lower: Vector, upper: Vector) -> ActiveSet:
-    """The active set less the sides of the box ``lower``, ``upper``."""
-    return np.where(np.where(active < 0, lower > program.lower, upper < program.upper), np.int8(0), active)
-
-
 class StepFinder:
     saved = ("shift", "long_steps", "whole", "carried", "timid")
 
     def __init__(self, evaluator: Evaluator, qp: QPSolver, exact: bool) -> None:
         self.evaluator, self.qp = evaluator, qp
         problem, limits = evaluator.problem, evaluator.limits
-        self.equalities_only = bool(((limits.lower == limits.upper) | (limits.upper - limits.lower == np.inf)).all())
-        if self.equalities_only:
-            self.equalities_only = bool((np.isfinite(limits.lower) == np.isfinite(limits.upper)).all())
+        self.equalities_only = limits.equalities_only()
         self.quadratic = problem.quadratic and bool(problem.linear.all())
         self.carried, self.timid = 0.0, 0
         self.whole = self.quadratic and exact
@@ -131,7 +124,7 @@ class StepFinder:
         self.qp.set_bounds(lower, upper)
         solution = self._interior(point, y, box.length)
         if solution is not None:
-            return self._step(solution, point, without_box(solution.active, program, lower, upper), boxed=True)
+            return self._step(solution, point, self.evaluator.limits.without_box(solution.active, point.x, box.radius), boxed=True)
         n = self.evaluator.n
         if not (widen and WIDE and ((lower > program.lower) | (upper < program.upper))[:n].any()):
             return None

@@ -94,6 +94,37 @@ cdef class Limits:
                 low[i], high[i] = max(low[i], -value), min(high[i], value)
         return lower, upper
 
+    def equalities_only(self):
+        """Whether nothing is bounded but by an equality."""
+        cdef int i
+        for i in range(self.n + self.m):
+            if self.low[i] < self.high[i] and (isfinite(self.low[i]) or isfinite(self.high[i])):
+                return False
+        return True
+
+    def reached(self, const double[::1] x):
+        """The active set that holds the variables which are at a bound, and no row."""
+        require(x.shape[0], self.n)
+        result = np.zeros(self.n + self.m, np.int8)
+        cdef signed char[::1] out = result
+        cdef int j
+        for j in range(self.n):
+            out[j] = -1 if x[j] == self.low[j] else x[j] == self.high[j]
+        return result
+
+    def without_box(self, const signed char[::1] active, const double[::1] x, double radius):
+        """An active set less the sides of the box that `room` adds."""
+        require(x.shape[0], self.n)
+        require(active.shape[0], self.n + self.m)
+        result = empty(self.n + self.m, np.int8)
+        cdef signed char[::1] out = result
+        cdef int j
+        out[:] = active
+        for j in range(self.n):
+            if (x[j] - self.low[j] if active[j] < 0 else self.high[j] - x[j]) > radius * max(1, fabs(x[j])):
+                out[j] = 0
+        return result
+
     def advance(self, const double[::1] x, const double[::1] step, double length):
         """x + length * step within the bounds, and on a bound that it misses by rounding alone."""
         require(x.shape[0], self.n)

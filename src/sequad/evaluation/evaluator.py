@@ -121,6 +121,10 @@ class Evaluator:
             return point.f <= other.f
         return point.infeasibility <= other.infeasibility
 
+    def meets_linear_rows(self, point: Point) -> bool:
+        missed = np.abs(self.limits.shortfall(point.c)) > self.feasibility_tol * self.limits.size
+        return not missed[self.problem.linear].any()
+
     def differentiate(self, point: Point) -> bool:
         """Give the point its gradient and Jacobian; false if they fail there."""
         found = self.gateway.derivatives(self.unscaled(point.x), point.f, point.c)

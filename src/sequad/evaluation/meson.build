@@ -1,1 +1,1 @@
-kernels += ['evaluation/_colouring', 'evaluation/_box', 'evaluation/_measures']
+kernels += ['evaluation/_colouring', 'evaluation/_box', 'evaluation/_measures', 'evaluation/_sizes']

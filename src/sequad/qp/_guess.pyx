@@ -9,6 +9,7 @@ from sequad.qp._workspace cimport Workspace, next_shift
 cdef double SOLVE_TOLERANCE = 1e-11
 cdef double FEASIBLE = 1e-10  # the excess over a bound that makes it active
 cdef double WRONG_SIGN = 1e-10  # the multiplier, relative to the gradient, that frees a bound
+cdef double WEAK = 1e-4
 cdef double CONSISTENT = 1e-6  # the share of the held rows' right-hand side that may stay unmet
 cdef double LARGEST_SHIFT = 1e20
 cdef int FREE_STEPS = 3  # after these, each step must change fewer entries than the last
@@ -111,7 +112,10 @@ cdef int exchange(Workspace space) noexcept nogil:
     cdef double slack, pull = 0
     for i in range(space.n):
         pull = max(pull, fabs(space.gradient[i]) / space.unit[i])
+    space.weak = False
     for i in range(space.size):
+        if space.active[i] and space.lower[i] < space.upper[i]:
+            space.weak |= fabs(space.multiplier[i]) <= WEAK * pull * space.unit[i]
         if not space.active[i]:
             space.multiplier[i] = 0
             slack = FEASIBLE * (min(1, 1 / space.unit[i]) + 0.01 * fabs(space.value[i]))

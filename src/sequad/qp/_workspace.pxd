@@ -5,6 +5,7 @@ from sequad.linalg._matrix cimport Matrix
 cdef class Workspace:
     cdef readonly int n, m, size
     cdef readonly KKT kkt
+    cdef readonly bint weak  # the last guess holds an inequality whose multiplier is next to nothing
     cdef Matrix hessian, jacobian
     cdef double cost
     cdef double[::1] unit, gradient, lower, upper, value, multiplier, vector, metric

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sequad.linalg.matrix import largest
+from sequad.linalg.matrix import Pattern, largest
 from sequad.problem import Vector
 from sequad.qp._guess import guess
 from sequad.qp._interior import InteriorPoint
@@ -49,6 +49,10 @@ class QPSolver:
     def forget(self) -> None:
         """Drop the analyses. feral's depends on the first values that it met, and so do the last bits of its solves."""
         self._spaces, self._interior = [], {}
+
+    def hessian_pattern(self) -> Pattern | None:
+        """The pattern of the Hessian last loaded."""
+        return self.program.hessian.pattern if self._spaces else None
 
     def set_bounds(self, lower: Vector, upper: Vector) -> None:
         self.space.set_bounds(lower, upper)

@@ -108,7 +108,7 @@ class Auto(Method):
         if self.escapes >= ESCAPES or (self.kept is not None and not self._improved()):
             return None
         if model.exact:
-            return leave_saddle(self.evaluator, self.qp, model, state.point, state.y)
+            return None if self.descent.certain else leave_saddle(self.evaluator, self.qp, model, state.point, state.y)
         if state.warm:
             return None
         if state.iteration == 0:  # no step has shown the curvature
