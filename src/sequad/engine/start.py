@@ -5,9 +5,7 @@ import numpy as np
 from sequad.engine.state import State
 from sequad.errors import Stop
 from sequad.evaluation.evaluator import Evaluator
-from sequad.evaluation.point import Point
 from sequad.problem import Vector
-from sequad.qp.program import ActiveSet
 from sequad.result import Outcome
 
 ATTEMPTS = 12
@@ -33,13 +31,4 @@ def first_state(evaluator: Evaluator, x0: Vector, seed: int) -> State:
             raise Stop(Outcome.evaluation_error, f"At the start {failure}; {ATTEMPTS} points nearby failed too.")
         note = f"moved, because {failure}"
     y = np.zeros(problem.m) if problem.y0 is None else -problem.y0 if problem.maximize else problem.y0
-    return State(point, y, bounds_reached(evaluator, point), note=note)
-
-
-def bounds_reached(evaluator: Evaluator, point: Point) -> ActiveSet:
-    """The variables at their bounds: the first guess of the active set."""
-    limits, n = evaluator.limits, evaluator.n
-    active = np.zeros(n + evaluator.m, np.int8)
-    active[:n][point.x == limits.upper[:n]] = 1
-    active[:n][point.x == limits.lower[:n]] = -1
-    return active
+    return State(point, y, evaluator.limits.reached(point.x), note=note)

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sequad.engine.hessian import BFGS, HessianModel, LimitedBFGS, QuasiNewton
-from sequad.engine.start import bounds_reached
 from sequad.engine.state import State
 from sequad.evaluation import scaling
 from sequad.evaluation.evaluator import Evaluator
@@ -143,7 +142,7 @@ def _active(evaluator: Evaluator, point: Point, warm: Warm) -> ActiveSet:
     known = _holds(memory, "active", (n + evaluator.m,)) and _holds(memory, "iterate", (n,))
     if known and memory["iterate"].tobytes() == warm.x.tobytes():
         return np.array(memory["active"], np.int8)
-    active = bounds_reached(evaluator, point)
+    active = evaluator.limits.reached(point.x)
     active[n:] = active_rows(warm.y)
     return active
 

@@ -9,7 +9,6 @@ from sequad.engine.descent import Descent
 from sequad.engine.hessian import DENSE_LIMIT, Exact, HessianModel, hessian_model, quasi_newton
 from sequad.engine.method import Method
 from sequad.engine.recovery import ROUTES, WINDOW, Route, Watch, nudged
-from sequad.engine.start import bounds_reached
 from sequad.engine.state import State
 from sequad.engine.termination import Termination
 from sequad.errors import Stop
@@ -127,7 +126,7 @@ class Auto(Method):
 
     def _jump(self, point: Point, y: Vector, note: str, route: Route) -> None:
         self.move(point, y, 1.0, note, "recovery")
-        self.state.active = bounds_reached(self.evaluator, point)
+        self.state.active = self.evaluator.limits.reached(point.x)
         self._set_out(route)
 
     def _recover(self, trouble: Stop) -> None:

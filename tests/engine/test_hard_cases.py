@@ -1,0 +1,120 @@
+"""One small problem for each kind of trouble that `auto` must get out of."""
+
+import os
+import signal
+
+import numpy as np
+import pytest
+from optimality import kkt_error
+
+import sequad
+import sequad.problems
+
+
+def solve(objective, x0, options=None, **problem):
+    return sequad.solve(sequad.Problem(objective, x0, **problem), derivatives="trace", **(options or {}))
+
+
+def test_newtons_rate_on_hs71():
+    problem = sequad.problems.get("hs71")
+    result = sequad.solve(problem, derivatives="trace")
+    a, b, c, d = x = result.x
+    gradient = np.array([d * (2 * a + b + c), a * d, a * d + 1, a * (a + b + c)])
+    bounds = np.r_[problem.lb, problem.lower], np.r_[problem.ub, problem.upper]
+    values, jacobian = np.r_[x, problem.constraints(x)], np.array([x.prod() / x, 2 * x])
+    assert kkt_error(gradient, jacobian, values, *bounds, result.y, result.z) < 1e-7
+    assert result.fun == pytest.approx(17.0140173)
+    assert result.nit <= 7
+
+
+@pytest.mark.parametrize(
+    ("objective", "bounds", "least"),
+    [
+        (lambda x: np.cos(x[0]) + np.cos(x[1]), {}, -2),
+        (lambda x: x[0] ** 2 - x[1] ** 2 + x[1] ** 4, {}, -0.25),
+        (lambda x: x[0] - x[1] ** 2, {"lb": 0, "ub": 1}, -1),
+    ],
+)
+def test_a_start_at_a_maximum_or_saddle_is_left(objective, bounds, least):
+    result = solve(objective, [0.0, 0.0], **bounds)
+    assert result.success
+    assert result.fun == pytest.approx(least)
+
+
+def test_a_maximum_on_a_curved_constraint_is_left():
+    result = solve(lambda x: x[0], [1.0, 0.0], constraints=lambda x: [x @ x], lower=[1], upper=[1])
+    assert result.fun == pytest.approx(-1)
+
+
+def test_a_cusp_without_multipliers_is_a_solution():
+    result = solve(lambda x: (x[0] - 2) ** 2 + x[1] ** 2, [-2, -2], constraints=lambda x: [(1 - x[0]) ** 3 - x[1]], lower=[0], lb=0)
+    assert result.success
+    np.testing.assert_allclose(result.x, [1, 0], atol=5e-3)
+
+
+def test_a_false_minimum_of_the_violation_is_escaped():
+    result = solve(lambda x: x[0] ** 2, [1.2], constraints=lambda x: [x[0] ** 3 - 3 * x[0] + 3], lower=[0], upper=[0])
+    assert result.success
+    assert result.x[0] == pytest.approx(-2.1038034)
+    assert any(record.phase == "recovery" for record in result.history)
+
+
+def test_a_solution_far_beyond_the_box_takes_few_steps():
+    result = solve(lambda x: x @ x, [0.0, 0.0], constraints=lambda x: [x[0] + x[1] + np.sin(x[0] - x[1])], lower=[2e5], lb=-1)
+    assert result.success
+    assert result.fun == pytest.approx(2e10, rel=1e-4)
+    assert result.nit < 30
+
+
+def test_a_convex_qp_takes_one_iteration():
+    n = 400
+    result = solve(lambda x: np.sum((x - np.arange(n)) ** 2), np.zeros(n), constraints=lambda x: x[1:] - x[:-1], upper=np.full(n - 1, 0.5), lb=0)
+    assert (result.outcome, result.nit) == ("optimal", 1)
+    np.testing.assert_allclose(result.x, 0.5 * np.arange(n) + (n - 1) / 4, rtol=1e-6)
+
+
+def test_unbounded_only_along_feasible_points():
+    rows = {"constraints": lambda x: [x[1] ** 2], "upper": [1]}
+    result = solve(lambda x: -x[0], [1.0, 0.0], **rows)
+    assert (result.outcome, result.feasible) == ("unbounded", True)
+    assert solve(lambda x: -x[0], [1.0, 0.5], **rows | {"upper": [-1]}).outcome == "infeasible"
+
+
+@pytest.mark.parametrize("hessian", ["bfgs", "lbfgs", "differences"])
+def test_every_hessian_solves_a_chain(hessian):
+    n = 30
+    rows = {"constraints": lambda x: x[1:] ** 2 + x[:-1] ** 2, "upper": np.full(n - 1, 2.0)}
+    result = solve(lambda x: np.sum((x - 2) ** 2), np.linspace(0, 1, n), {"hessian": hessian}, **rows)
+    assert result.success
+    np.testing.assert_allclose(result.x, 1, atol=1e-5)
+
+
+def rosenbrock(calls, on_tenth):
+    def objective(x):
+        calls.append(100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2)
+        if len(calls) == 10:
+            on_tenth()
+        return calls[-1]
+
+    return sequad.Problem(objective, [-1.2, 1.0])
+
+
+def interrupt():
+    os.kill(os.getpid(), signal.SIGINT)
+
+
+def test_one_ctrl_c_returns_and_a_second_propagates():
+    calls = []
+    result = sequad.solve(rosenbrock(calls, interrupt))
+    assert result.outcome == "interrupted"
+    assert result.fun < calls[0]
+    with pytest.raises(KeyboardInterrupt):
+        sequad.solve(rosenbrock([], lambda: (interrupt(), interrupt(), interrupt())))
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_an_exception_carries_the_best_point():
+    calls = []
+    with pytest.raises(ZeroDivisionError) as caught:
+        sequad.solve(rosenbrock(calls, lambda: 1 / 0))
+    assert caught.value.sequad_result.fun < calls[0]
