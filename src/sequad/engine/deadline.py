@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from sequad.engine.line_search import backtrack
-from sequad.engine.start import bounds_reached
 from sequad.evaluation.evaluator import Evaluator
 from sequad.evaluation.point import Point
 from sequad.linalg.matrix import Matrix, Pattern, diagonal_pattern
@@ -57,7 +56,7 @@ def _seek_feasibility(evaluator: Evaluator, qp: QPSolver, pattern: Pattern) -> N
     point = evaluator.best
     if point is None or not (point.differentiated or evaluator.differentiate(point)):
         return
-    active, jacobian, slow = bounds_reached(evaluator, point), point.jacobian, 0
+    active, jacobian, slow = evaluator.limits.reached(point.x), point.jacobian, 0
     for _ in range(STEPS):
         metric = Matrix(pattern, np.maximum(1, np.abs(point.x)) ** -2.0)
         bounds = evaluator.limits.room(point.x, point.c, REACH)
