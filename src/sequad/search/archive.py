@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sequad.engine.answer import Answer
 from sequad.problem import Problem, Vector
@@ -126,7 +127,7 @@ class Archive:
         steps = np.diff(values) > SAME_VALUE * np.maximum(self.level, np.abs(values[1:]))
         return steps.sum() / max(1, self.count.sum() - 1)
 
-    def ranking(self) -> Vector:
+    def ranking(self) -> NDArray[np.intp]:
         return np.argsort(self.f, kind="stable")
 
     def known(self) -> Known:

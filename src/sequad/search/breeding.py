@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sequad.problem import Vector
 from sequad.search.archive import Archive
@@ -29,8 +30,9 @@ class Breeder:
         """Those that the population is large enough for, by name. Each takes the start's allowance."""
         if not self.region.free.size or not len(self.genes):
             return {}
-        several = {"blend": self.blend, "crossover": self.crossover} if len(self.genes) > 2 else {}
-        return {"mutation": self.mutation} | several
+        if len(self.genes) < 3:
+            return {"mutation": self.mutation}
+        return {"mutation": self.mutation, "blend": self.blend, "crossover": self.crossover}
 
     def _parent(self) -> Vector:
         return self.genes[int(len(self.genes) * self.random.random() ** PRESSURE)]
@@ -77,7 +79,7 @@ class Breeder:
         prices = self._between(CHEAPEST, DEAREST) * self.archive.prices * (self.random.random() >= UNPRICED)
         return Start("crossover", parent, allowance, moves, prices, self.random.random() < TANGENT)
 
-    def _steps(self, parent: Vector, columns: Vector) -> Vector:
+    def _steps(self, parent: Vector, columns: NDArray[np.intp]) -> Vector:
         """For each of these variables, one of four equally likely changes."""
         random, optima, count = self.random, self.archive.x, columns.size
         pool = np.vstack((self.genes, optima[random.permutation(len(optima))[: len(self.genes)]]))

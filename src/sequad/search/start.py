@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sequad.engine.answer import Answer
 from sequad.engine.driver import Run
@@ -33,7 +34,7 @@ class Start(NamedTuple):
 class Known(NamedTuple):
     """The best optima found before this round, one a row."""
 
-    numbers: Vector  # in the archive
+    numbers: NDArray[np.intp]  # in the archive
     x: Vector
     f: Vector
     yardsticks: Vector
