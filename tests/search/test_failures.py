@@ -41,6 +41,9 @@ def test_a_failure_costs_only_its_start_even_the_first(error):
 def test_a_function_that_always_raises_shows_its_own_error():
     with pytest.raises(ZeroDivisionError):
         sequad.solve_global(camel(lambda x: 1 / 0), max_evaluations=20)
+    with pytest.raises(ValueError, match="gradient") as raised:
+        sequad.solve_global(camel(gradient=lambda x: [1, 2, 3]), max_evaluations=20)
+    assert raised.value.sequad_result.fun < camel().objective(camel().x0)
 
 
 def test_a_function_without_values_ends_a_search_without_limit():

@@ -87,6 +87,8 @@ def solve_global(problem: Problem, x0: ArrayLike | None = None, *, strategy: str
         display.bar.clear()
     result = _result(problem, search, ending, trace)
     result["seconds"] = perf_counter() - started
+    if ending is not Outcome.interrupted and search.starts == search.failures:
+        _raise_own_error(search, result)
     if settings.verbose:
         print("\n" * (settings.verbose > 1) + str(result) + f"\n\n{optima_table(result.optima)}" * bool(result.optima))
     return result
@@ -108,8 +110,6 @@ def _limit(problem: Problem, options: Options, trace: Any) -> int:
 
 def _result(problem: Problem, search: Search, ending: Outcome, trace: Any) -> Result:
     archive, best = search.archive, search.archive.best()
-    if ending is not Outcome.interrupted and search.starts == search.failures and not archive.population:
-        _raise_own_error(search)
     if best is None:
         failure = f"In the first start {search.first_failure}." if search.failures else ""
         best = _empty_answer(search.problem, search.x0, Stop(Outcome.evaluation_error if failure else ending, failure))
@@ -130,11 +130,15 @@ def _result(problem: Problem, search: Search, ending: Outcome, trace: Any) -> Re
     return result
 
 
-def _raise_own_error(search: Search) -> None:
+def _raise_own_error(search: Search, result: Result) -> None:
     """A function that raises at every start has a fault. It is called here, so that its traceback is whole."""
     if "was raised" in search.first_failure:
         start = Start(GIVEN, search.x0, 2 * step_cost(search.problem) + 1)
-        descend(new_run(search.problem, search.options, start), start)
+        try:
+            descend(new_run(search.problem, search.options, start), start)
+        except Exception as error:
+            vars(error)["sequad_result"] = result
+            raise
 
 
 def _account(search: Search, ending: Outcome, best: Answer) -> str:

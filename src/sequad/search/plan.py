@@ -31,7 +31,7 @@ SKIPS = 2  # points in known basins passed over in a row; a basin may hide a sma
 LEAST_SPREAD, MOST_SPREAD = 0.08, 0.75  # the share of fresh starts in `auto`
 FADING = 0.98  # of an operator's record, with each start
 ENTRY_GAIN = 0.3  # for a place in the best quarter of the population, against 1 for the first place
-HOPELESS = 500  # starts without one value after which the functions are at fault, not the starts
+HOPELESS = 500  # starts that all fail, after which the functions are at fault, not the starts
 
 
 class Search:
@@ -70,7 +70,7 @@ class Search:
         """Why there will be no further round, if there will be none."""
         if (best := self.archive.best()) is not None and best.outcome is Outcome.unbounded:
             return Outcome.unbounded
-        if self.starts >= HOPELESS and not self.archive.population:
+        if self.starts == self.failures >= HOPELESS:
             return Outcome.evaluation_error
         least = 1 if self._must_finish() else max(1, self.cost // 2)
         return Outcome.evaluation_limit if self.starts and self.left < least else None

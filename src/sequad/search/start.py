@@ -71,7 +71,7 @@ def run_start(shared: Round, start: Start) -> End:
     try:
         watchdog.guard(lambda: descend(run, start))
     except Stop as limit:
-        stop, failure = limit, limit.detail if limit.outcome is Outcome.evaluation_error else ""
+        stop = limit
     except Hung:
         if time.time() < shared.deadline:
             failure = f"no evaluation ended for {shared.patience:.3g} s"
@@ -81,6 +81,8 @@ def run_start(shared: Round, start: Start) -> End:
     except Exception as error:
         failure = f"{type(error).__name__} was raised" + (f" ({error})" if str(error) else "")
     answer = run.answer(Stop(Outcome.evaluation_error, f"In this start {failure}.") if failure else stop)
+    if answer.outcome is Outcome.evaluation_error:
+        failure = failure or gateway.last_failure or "the functions failed"
     return End(answer, run.x0, lookout.joined if answer.outcome is Outcome.interrupted else -1, failure)
 
 
@@ -101,7 +103,7 @@ def descend(run: Run, start: Start) -> None:
         run.x0 = fittest(gateway, start.x, moves, start.prices)
         run.warm_up(None)
     if start.kind not in (GIVEN, RECOVERY) and gateway.values(run.x0) is None:  # another start is cheaper than a repair
-        raise Stop(Outcome.evaluation_error, gateway.last_failure)
+        raise Stop(Outcome.evaluation_error, f"At the start {gateway.last_failure}.")
     while run.step():
         pass
 
