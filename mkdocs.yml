@@ -49,6 +49,13 @@ nav:
       - real-time.md
       - global.md
       - qp.md
+  - Published methods:
+      - methods/index.md
+      - methods/adaptive.md
+      - methods/merit.md
+      - methods/filter.md
+      - methods/robust.md
+      - methods/reduced.md
   - Reference:
       - options.md
       - api.md

@@ -14,6 +14,7 @@ from sequad.engine.methods.adaptive import Adaptive
 from sequad.problems.tables import TABLES
 
 TABULATED = [f"hs{number}" for number in sorted({row[0] for table in TABLES.values() for row in table.rows})]
+SECONDS = 180
 ITERATIONS = 250  # Bashir and Liang's limit
 
 
@@ -59,9 +60,9 @@ def solvers(sizes):
             for solver in ("interior-point", "active-set"):
                 options = {"hessian": "bfgs", "tol": 1e-3, "feasibility_tol": 1e-3, "maxiter": ITERATIONS}
                 started = time.process_time()
-                result = sequad.solve(problem, algorithm="adaptive", qp_solver=solver, **options)
+                result = sequad.solve(problem, algorithm="adaptive", qp_solver=solver, time_limit=SECONDS, **options)
                 seconds.append(time.process_time() - started)
-                counts.append(str(result.nit if result.success else result.outcome))
+                counts.append(str(result.nit if result.success else f"{result.outcome} after {result.nit}"))
             times = " : ".join(f"{value:.3g}" for value in seconds)
             print(f"| {name} | {size} | {' : '.join(counts)} | {times} | {seconds[0] / seconds[1]:.2f} |", flush=True)
 
