@@ -29,7 +29,9 @@ class Tracking(Method):
 
     saved = ("longest", "anchor", "least", "last", "successor")
 
-    def __init__(self, evaluator: Evaluator, termination: Termination, qp: QPSolver, options: Options, state: State):
+    def __init__(
+        self, evaluator: Evaluator, termination: Termination, qp: QPSolver, options: Options, state: State
+    ) -> None:
         super().__init__(evaluator, termination, qp, options, state)
         self.model, self.longest = Exact(evaluator), LONGEST
         self.anchor, self.least = (state.point, state.y, state.active), np.inf
