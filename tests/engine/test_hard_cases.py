@@ -21,7 +21,7 @@ def test_newtons_rate_on_hs71():
     a, b, c, d = x = result.x
     gradient = np.array([d * (2 * a + b + c), a * d, a * d + 1, a * (a + b + c)])
     bounds = np.r_[problem.lb, problem.lower], np.r_[problem.ub, problem.upper]
-    values, jacobian = np.r_[x, problem.constraints(x)], np.array([x.prod() / x, 2 * x])
+    values, jacobian = np.r_[x, problem.constraints(x)], np.array([2 * x, x.prod() / x])
     assert kkt_error(gradient, jacobian, values, *bounds, result.y, result.z) < 1e-7
     assert result.fun == pytest.approx(17.0140173)
     assert result.nit <= 7
@@ -60,7 +60,7 @@ def test_a_false_minimum_of_the_violation_is_escaped():
 
 
 def test_a_solution_far_beyond_the_box_takes_few_steps():
-    result = solve(lambda x: x @ x, [0.0, 0.0], constraints=lambda x: [x[0] + x[1] + np.sin(x[0] - x[1])], lower=[2e5], lb=-1)
+    result = solve(lambda x: x @ x, [0.0, 0.0], constraints=lambda x: [x[0] + x[1] - np.sqrt(1 + (x[0] - x[1]) ** 2)], lower=[2e5], lb=-1)
     assert result.success
     assert result.fun == pytest.approx(2e10, rel=1e-4)
     assert result.nit < 30
@@ -89,11 +89,11 @@ def test_every_hessian_solves_a_chain(hessian):
     np.testing.assert_allclose(result.x, 1, atol=1e-5)
 
 
-def rosenbrock(calls, on_tenth):
+def rosenbrock(calls, midway):
     def objective(x):
         calls.append(100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2)
-        if len(calls) == 10:
-            on_tenth()
+        if len(calls) == 30:
+            midway()
         return calls[-1]
 
     return sequad.Problem(objective, [-1.2, 1.0])

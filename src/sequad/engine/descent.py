@@ -21,6 +21,7 @@ from sequad.linalg.matrix import largest
 from sequad.problem import Vector
 from sequad.result import Outcome
 
+CLOSE = 1e-2  # relative change of the point or the multipliers that leaves the Hessian as it is
 DEGENERATE = 1e4  # forces this many times the gradient cancel each other
 SMALLEST_RADIUS = 1e-13
 NEGLIGIBLE_STEP = 1e-10  # relative; Newton's method has nothing to add after it
@@ -66,7 +67,7 @@ class Descent:
             step = step or self.finder.boxed(program, point, state.y, box, widen=not (failures or self.cautious))
             if step is None:
                 return False
-            self.certain = step.factored and not (step.shifted or self.qp.space.weak) and (step.size < 1e-2 or self.finder.quadratic)
+            self.certain = self._shows_minimum(step)
             if termination.feasible(point) and (y := self._final_multipliers(step)) is not None:
                 state.y, state.active = y, step.active
                 raise Stop(Outcome.optimal)
@@ -93,13 +94,19 @@ class Descent:
         box.radius = 1.0
         return False
 
+    def _shows_minimum(self, step: Step) -> bool:
+        """Whether the QP's inertia proves the curvature at the end of this step."""
+        if not step.factored or step.shifted or self.qp.space.weak:
+            return False
+        return self.finder.quadratic or (step.size < CLOSE and largest(step.y - self.state.y) <= CLOSE * largest(step.y))
+
     def _final_multipliers(self, step: Step) -> Vector | None:
         """Multipliers that show the feasible iterate to be a solution, if the step has found any."""
         termination, point, y = self.method.termination, self.state.point, step.y
         residuals = termination.residuals(point, y)
         if max(residuals) <= termination.tol or (residuals[1] <= termination.tol and step.size <= NEGLIGIBLE_STEP):
             return y
-        if y.size and step.size < 1e-2:
+        if y.size and step.size < CLOSE:
             steepness = max(largest(point.gradient), self.evaluator.gradient_floor)
             if largest(y * point.jacobian.row_sizes()) > DEGENERATE * steepness:
                 y = least_squares_multipliers(self.evaluator, self.qp, point)

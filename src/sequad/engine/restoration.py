@@ -70,7 +70,7 @@ class Restoration:
             if trial is not None:
                 box.accept(step, size, length)
                 self.model.update(point, trial, solution.y, 0.0)
-                self.slow = achieved < min(SLOW * norm, 0.5 * length * gain)
+                self.slow = achieved < SLOW * norm and (self.slow or achieved < 0.5 * length * gain)
                 note = f"{self.qp.name} {solution.iterations}" + ", corrected" * corrected
                 return Restored(trial, length, active, note, self._done(trial, linearised))
             box.reject(size, length)
