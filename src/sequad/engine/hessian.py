@@ -13,7 +13,7 @@ from sequad.linalg.matrix import Matrix, Pattern, all_finite, diagonal_pattern, 
 from sequad.problem import Vector
 from sequad.qp.program import LowRank, QuadraticProgram
 
-METRIC = knob("metric", 1)
+METRIC = knob("metric", 0)
 DAMPING = 0.2  # Powell's
 DENSE_LIMIT = 400  # variables up to which a full BFGS matrix pays for its factorisations
 DENSE_REFUSAL = 10_000  # variables at which the matrix and its copies take some 4 GiB

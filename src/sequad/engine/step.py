@@ -167,7 +167,7 @@ class StepFinder:
         """With hard rows if that goes well, else with elastic ones; None if the rows cannot be met."""
         evaluator, weight = self.evaluator, self.evaluator.limits.weight
         floor = max(largest(point.gradient), evaluator.gradient_floor) or 1.0
-        convexify = wide or (self.convexify and self.timid < knob("timid", 3))
+        convexify = wide or (self.convexify and self.timid < knob("timid", 999))
         solve = partial(
             self.qp.interior,
             floors=(0.1, floor, 1e-2 * floor),
