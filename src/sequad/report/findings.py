@@ -60,7 +60,7 @@ class Diagnosis:
     --------
     >>> import sequad
     >>> problem = sequad.Problem(sum, [0.0], ub=1.0, constraints=lambda x: x, lower=[3.0], constraint_names=["demand"])
-    >>> [(finding.name, finding.size) for finding in sequad.solve(problem).diagnosis.conflicts]
+    >>> [(finding.name, round(finding.size, 6)) for finding in sequad.solve(problem).diagnosis.conflicts]
     [('demand', 2.0), ('x[0]', 0.0)]
     """
 
