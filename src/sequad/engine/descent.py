@@ -64,6 +64,8 @@ class Descent:
                 step = self.finder.guessed(point, state.y, state.active, box)
             else:
                 step = None
+            if step is None:
+                self.finder.error = max(point.infeasibility, termination.stationarity(point, state.y))
             step = step or self.finder.boxed(program, point, state.y, box, widen=not (failures or self.cautious))
             if step is None:
                 return False

@@ -9,6 +9,7 @@ from sequad.engine.knobs import knob
 from sequad.evaluation._measures import relative_metric
 from sequad.evaluation.evaluator import Evaluator
 from sequad.evaluation.point import Point
+from sequad.linalg._matrix import dominant_diagonal
 from sequad.linalg.matrix import Matrix, Pattern, all_finite, diagonal_pattern, largest
 from sequad.problem import Vector
 from sequad.qp.program import LowRank, QuadraticProgram
@@ -53,7 +54,7 @@ class Exact(HessianModel):
         elif evaluator.gradient_floor < 1 and weight and not y.any():
             evaluator.note_slope(largest(matrix.values))
         metric = relative_metric(point.x) if METRIC else None
-        return QuadraticProgram(matrix, point.gradient, point.jacobian, lower, upper, False, None, None, metric)
+        return QuadraticProgram(matrix, point.gradient, point.jacobian, lower, upper, dominant_diagonal(matrix, 0.0), None, None, metric)
 
 
 class QuasiNewton(HessianModel):

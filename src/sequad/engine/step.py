@@ -68,6 +68,7 @@ class StepFinder:
         self.equalities_only = limits.equalities_only()
         self.quadratic = problem.quadratic and bool(problem.linear.all())
         self.carried, self.timid = 0.0, 0
+        self.error = 1.0
         self.whole = self.quadratic and exact
         self.shift, self.convexify = 0.0, bool(CONVEX)
         self.long_steps = False  # whether a guessed step may leave the box
@@ -168,18 +169,24 @@ class StepFinder:
         evaluator, weight = self.evaluator, self.evaluator.limits.weight
         floor = max(largest(point.gradient), evaluator.gradient_floor) or 1.0
         convexify = wide or (self.convexify and self.timid < knob("timid", 999))
+        large = evaluator.n + evaluator.m > COLD
+        error = self.error
         solve = partial(
             self.qp.interior,
             floors=(0.1, floor, 1e-2 * floor),
             convexify=convexify,
             last_shift=self._first_shift(),
-            shift=self.carried * CARRY if convexify else 0.0,
+            tolerance=min(knob("tol", 1e-6), max(1e-9, 1e-4 * error)) if large else 1e-9,
         )
-        solution = solve(length=None if evaluator.n + evaluator.m > COLD else length, limit=int(HARD) if evaluator.m and convexify else 150)
+        solution = None
+        if large and not wide and y.any() and self.error < knob("warmat", 1) and knob("warm", 0):
+            solution = solve(warm=(y, knob("warm", 0)), limit=30)
+        if solution is None or solution.status is not QPStatus.solved:
+            solution = solve(length=None if large else length, limit=int(HARD) if evaluator.m and convexify else 150)
         if not evaluator.m:
             return solution
         bound = self._largest_multiplier(point, y)
-        if solution.error < 1e-7 and largest(solution.y / weight) <= bound:
+        if solution.error <= 1e-6 and largest(solution.y / weight) <= bound:
             return solution
         feasible = point.violation <= 1e-9
         if wide or (solution.status is QPStatus.infeasible and not feasible):

@@ -1,20 +1,13 @@
 from collections.abc import Callable
 
 from sequad.problem import Vector
-from sequad.qp._workspace import Workspace
+from sequad.qp._barrier import Barrier
 
-class InteriorPoint:
+class InteriorPoint(Barrier):
     iterations: int
     error: float
-    shift: float
     correctors: int
-    convexify: bool
-    convexity: float
-    last_shift: float
-    def __init__(self, space: Workspace) -> None: ...
-    def prepare(
-        self, penalty: Vector | None = None, softness: Vector | None = None, floors: tuple[float, float, float] = ...
-    ) -> None: ...
     def start_near(self, length: float) -> None: ...
+    def start_warm(self, y: Vector, share: float) -> None: ...
     def start_cold(self) -> None: ...
     def run(self, tolerance: float, limit: int, check: Callable[[], None] | None = None) -> int: ...

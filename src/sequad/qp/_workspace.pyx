@@ -15,8 +15,7 @@ cdef double BALANCED = 3  # every row's largest entry is within this factor of o
 cdef double COLUMN_GAIN = 1e6  # the most by which small entries are scaled up; below that they may be rounding
 cdef double ROW_GAIN = 1e8
 cdef double COST_GAIN = 1e30
-import os
-cdef double LARGEST_COST = float(os.environ.get("LC", 1e3))
+cdef double LARGEST_COST = 1e3
 
 
 cdef class Workspace:

@@ -1,1 +1,1 @@
-kernels += ['qp/_workspace', 'qp/_guess', 'qp/_interior']
+kernels += ['qp/_workspace', 'qp/_guess', 'qp/_barrier', 'qp/_interior']

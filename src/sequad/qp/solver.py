@@ -16,8 +16,7 @@ POLISH_STEPS = 3
 ITERATION_LIMIT = 150
 IDENTIFIED = 1e-5  # accuracy at which the interior-point method has usually found the active set
 CHECKED_ORDER = 200  # a smaller QP is over before anyone could miss the clock
-CORRECTORS = int(__import__("os").environ.get("CO", 0))
-RESTART_MARGIN = 2.0
+CORRECTORS = 2  # they pay only where a factorisation costs many solves
 STATUSES = tuple(QPStatus)
 
 
@@ -76,39 +75,30 @@ class QPSolver:
         limit: int = ITERATION_LIMIT,
         convexify: bool = False,
         last_shift: float = 0.0,
-        shift: float = 0.0,
+        warm: tuple[Vector, float] | None = None,
     ) -> QPSolution:
         """Solve by the interior-point method; if the Hessian is indefinite, to a local solution.
 
-        ``length`` is the step's expected size, if known. A row's violation v costs ``penalty * |v|`` or
+        With ``convexify`` it is shifted instead, from near ``last_shift``, by as much as the iterates need. ``length`` is
+        the step's expected size, if known; ``warm`` the last multipliers and the share by which they may be off. A row's
+        violation v costs ``penalty * |v|`` or
         ``v**2 / (2 * softness)``. Residuals and gap are relative to their terms, or to the three ``floors``.
         """
         space = self.space
         method = self._interior.get(space) or self._interior.setdefault(space, InteriorPoint(space))
-        method.convexify, method.last_shift, method.correctors = convexify, last_shift, CORRECTORS
-        polish, spent = polish and softness is None, 0
-        while True:
-            method.prepare(penalty, softness, floors)
-            method.convexity = shift
-            if length is None:
-                method.start_cold()
-            else:
-                method.start_near(length)
-            solution = self._run(method, penalty, tolerance, polish, limit)
-            if solution is not None:
-                return solution._replace(iterations=spent + solution.iterations) if spent else solution
-            shift, spent = RESTART_MARGIN * method.convexity, spent + method.iterations
-
-    def _run(
-        self, method: InteriorPoint, penalty: Vector | None, tolerance: float, polish: bool, limit: int
-    ) -> QPSolution | None:
-        """None if the Hessian had to be shifted so late that a fresh start is quicker."""
+        method.convexify, method.last_shift = convexify, last_shift
+        method.correctors = CORRECTORS if space.size > CHECKED_ORDER and space.kkt.backend.pivots else int(__import__("os").environ.get("CO", 0))
+        method.prepare(penalty, softness, floors)
+        if warm is not None:
+            method.start_warm(*warm)
+        elif length is None:
+            method.start_cold()
+        else:
+            method.start_near(length)
+        polish = polish and softness is None
         for accuracy in (IDENTIFIED, tolerance) if polish and tolerance < IDENTIFIED else (tolerance,):
-            code = method.run(accuracy, limit, self._check)
-            if code == len(STATUSES):
-                return None
-            status = STATUSES[code]
-            solution = QPSolution(status, *self.space.point(), method.iterations, method.convexity, method.error)
+            status = STATUSES[method.run(accuracy, limit, self._check)]
+            solution = QPSolution(status, *space.point(), method.iterations, method.convexity, method.error)
             if status in (QPStatus.infeasible, QPStatus.unbounded):
                 break
             polished = self._polish(solution, penalty) if polish else None
