@@ -22,7 +22,7 @@ from sequad.problem import Vector
 from sequad.result import Outcome
 
 CLOSE = 1e-2  # relative change of the point or the multipliers that leaves the Hessian as it is
-DEGENERATE = 1e4  # forces this many times the gradient cancel each other
+DEGENERATE = 1e2  # forces this many times the gradient cancel each other
 SMALLEST_RADIUS = 1e-13
 NEGLIGIBLE_STEP = 1e-10  # relative; Newton's method has nothing to add after it
 ROUNDING = 1e-13  # relative error of an objective that has summed many terms
@@ -108,7 +108,7 @@ class Descent:
         residuals = termination.residuals(point, y)
         if max(residuals) <= termination.tol or (residuals[1] <= termination.tol and step.size <= NEGLIGIBLE_STEP):
             return y
-        if y.size and step.size < CLOSE:
+        if y.size and step.size < CLOSE and residuals[1] > 10 * step.size:
             steepness = max(largest(point.gradient), self.evaluator.gradient_floor)
             if largest(y * point.jacobian.row_sizes()) > DEGENERATE * steepness:
                 y = least_squares_multipliers(self.evaluator, self.qp, point)
@@ -147,7 +147,7 @@ class Descent:
         self.box.accept(step.direction, step.size, length)
         self.finder.learn(step, length)
         y = step.y if length == 1 or not self.model.exact else state.y + length * (step.y - state.y)
-        if step.rough or evaluator.gradient_floor == 0:
+        if step.rough or step.wide or evaluator.gradient_floor == 0:
             y = state.y
         self.model.update(state.point, trial, step.y if y is not state.y else y)
         self.filter.remember(state.point.f if max(state.point.violation, trial.violation) < 1e-9 else None)

@@ -40,6 +40,7 @@ ROUTES = (
     Route("the best point again", "best"),
 )
 
+STILL = knob("still", 1e-10)  # relative change of the objective that is none
 IDLE = 5  # iterations in a row that change nothing
 WINDOW = int(knob("window", 50))  # iterations over which a route must show progress
 
@@ -57,8 +58,8 @@ class Watch:
 
     def stalled(self, old: Point, new: Point, stationarity: float, noise: float = 0.0) -> bool:
         """``noise`` is the objective's, given only where the violation is within the rows' own."""
-        still = abs(new.f - old.f) <= max(2e-13 * abs(old.f), noise)
-        still = still and (noise > 0 or abs(new.violation - old.violation) <= 1e-12)
+        still = abs(new.f - old.f) <= max(STILL * abs(old.f), noise)
+        still = still and (noise > 0 or new.infeasibility <= 1e-8 or abs(new.violation - old.violation) <= 1e-12)
         self.idle = self.idle + 1 if still and stationarity > 0.9 * self.lows[2] else 0
         lows = self.lows
         lows[0], lows[1], lows[2] = min(lows[0], new.violation), min(lows[1], new.f), min(lows[2], stationarity)

@@ -179,14 +179,14 @@ class StepFinder:
             tolerance=min(knob("tol", 1e-6), max(1e-9, 1e-4 * error)) if large else 1e-9,
         )
         solution = None
-        if large and not wide and y.any() and self.error < knob("warmat", 1) and knob("warm", 0):
-            solution = solve(warm=(y, knob("warm", 0)), limit=30)
+        if large and not wide and y.any() and True:
+            solution = solve(warm=(y, 0.03), limit=30)
         if solution is None or solution.status is not QPStatus.solved:
             solution = solve(length=None if large else length, limit=int(HARD) if evaluator.m and convexify else 150)
         if not evaluator.m:
             return solution
         bound = self._largest_multiplier(point, y)
-        if solution.error <= 1e-6 and largest(solution.y / weight) <= bound:
+        if solution.error <= 1e-6 and (wide or largest(solution.y / weight) <= bound):
             return solution
         feasible = point.violation <= 1e-9
         if wide or (solution.status is QPStatus.infeasible and not feasible):

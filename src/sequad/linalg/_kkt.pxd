@@ -13,6 +13,7 @@ cdef class KKT:
     cdef Matrix matrix
     cdef double[::1] diagonal, ridge, weight, added, target, residual, guess, best
     cdef double[:, ::1] directions, images
+    cdef double boost
     cdef int rank, kept_rows
     cdef double[:, ::1] update, solved_update, capacitance
     cdef double[::1] signs, projection
@@ -27,4 +28,4 @@ cdef class KKT:
     cdef int apply_inverse(self, double[::1] vector) except -1 nogil
     cdef void apply(self, const double[::1] x, double[::1] out) noexcept nogil
     cdef double refine(self, double tolerance, bint* unstable) except -1 nogil
-    cdef int start_pivoting(self) except -1
+    cdef int stabilise(self) except -1

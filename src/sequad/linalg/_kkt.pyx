@@ -12,6 +12,7 @@ from sequad.linalg._vectors cimport dot, norm
 
 cdef int REFINEMENTS = 12
 cdef int PATIENCE = 3  # refinements in a row that may fail to halve the residual
+cdef double BOOST = 100
 cdef double ROUNDING = 4e-16
 cdef double UNSTABLE = 1e-7  # relative residual that tells of lost digits
 
@@ -48,7 +49,7 @@ cdef class KKT:
         self.size = self.n + self.m
         cdef Pattern pattern = joined(hessian.pattern, jacobian.pattern)
         self.backend = self.first = choose(pattern)
-        self.may_pivot = True
+        self.may_pivot, self.boost = True, 1
         self.matrix = Matrix(pattern, np.empty(pattern.size))
         cdef double[:, ::1] space = np.empty((7 + 2 * REFINEMENTS, self.size))
         self.diagonal, self.weight, self.added, self.target = space[0], space[1], space[2], space[3]
@@ -58,7 +59,7 @@ cdef class KKT:
 
     def reset(self, update=None, signs=None):
         """Begin on new values, with the low-rank term U'SU if given; S is a diagonal of signs."""
-        self.backend, self.may_pivot = self.first, True
+        self.backend, self.may_pivot, self.boost = self.first, True, 1
         self.rank = 0 if update is None else len(update)
         if self.rank:
             self.update, self.signs = update, signs
@@ -128,7 +129,7 @@ cdef class KKT:
         cdef int i, negative
         cdef double added
         for i in range(self.size):
-            added = max(0, self.backend.regularization - self.diagonal[i]) * (1 if i < self.n else -1)
+            added = max(0, self.boost * self.backend.regularization - self.diagonal[i]) * (1 if i < self.n else -1)
             self.matrix.entry[self.matrix.pattern.starts[i + 1] - 1] += added - self.added[i]
             self.added[i] = added
         self.factorizations += 1
@@ -137,14 +138,19 @@ cdef class KKT:
         if negative < self.kept_rows and not self.backend.pivots:
             if self.may_pivot:
                 with gil:
-                    return self.start_pivoting()
+                    return self.stabilise()
             negative = -1
         self.correct = 0 <= negative and (negative <= self.kept_rows or self.convex)
         if self.correct and self.rank:
             self.correct = self.factor_update()
         return self.correct
 
-    cdef int start_pivoting(self) except -1:
+    cdef int stabilise(self) except -1:
+        """Factor again: with more regularisation, which refinement can undo, and failing that with pivoting."""
+        if self.boost == 1:
+            self.boost = BOOST
+            return self.factor_assembled()
+        self.boost = 1
         if self.pivoting is None:
             self.pivoting = pivoting_backend(self.matrix.pattern)
         self.backend = self.pivoting
@@ -197,11 +203,11 @@ cdef class KKT:
         for i in range(self.size):
             self.target[i] = vector[i] * self.weight[i] if self.weight[i] else 0
         cdef double error = self.refine(tolerance, &unstable)
-        if unstable and not error <= max(UNSTABLE, min(1e3 * tolerance, 1e-3)) and not self.backend.pivots:
+        while unstable and self.correct and not error <= max(UNSTABLE, min(1e3 * tolerance, 1e-3)) and not self.backend.pivots:
             if not self.may_pivot:
                 return INFINITY
             with gil:
-                self.start_pivoting()
+                self.stabilise()
             error = self.refine(tolerance, &unstable) if self.correct else INFINITY
         for i in range(self.size):
             vector[i] = self.best[i] * self.weight[i]

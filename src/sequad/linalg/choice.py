@@ -11,8 +11,9 @@ DENSE_FILL = 0.25  # share of the triangle beyond which the factor is as good as
 SMALL_PIVOTED_ORDER = 300  # up to here LAPACK pivots faster than feral
 TRIAL_ORDER = 2500  # up to here, or
 TRIAL_WORK = 1e10  # up to this work for a banded factor, it is safe to learn the fill by factoring
-DENSE_WORK = 0.2  # share of a dense factorisation's work beyond which LAPACK is the quicker
+DENSE_WORK = 0.1  # share of a dense factorisation's work beyond which LAPACK is the quicker
 LONG_COLUMN = 150  # mean operations an entry beyond which feral's dense kernels beat qdldl
+HEAVY_WORK = 2e8  # and operations in all
 THREADED_WORK = 1e9  # operations beyond which feral's threads pay
 BYTES_AN_ENTRY = 24  # value, index, and the fronts in progress
 
@@ -35,7 +36,8 @@ def first_backend(pattern: Pattern) -> Backend:
         if counts @ counts > LONG_COLUMN * counts.sum():
             if counts @ counts > DENSE_WORK * order**3 / 3:
                 return Lapack(order)
-            return Library(sparse.Feral(pattern, threads=bool(counts @ counts > THREADED_WORK)), order)
+            if counts @ counts > HEAVY_WORK:
+                return Library(sparse.Feral(pattern, threads=bool(counts @ counts > THREADED_WORK)), order)
     return Library(light, order)
 
 
