@@ -26,9 +26,12 @@ foreach room : ['linalg', 'expressions', 'evaluation', 'qp', 'engine']
   subdir('src/sequad' / room)
 endforeach
 
+numpy_headers = run_command(py, '-c', 'import numpy; print(numpy.get_include())', check: true).stdout().strip()
+
 fs = import('fs')
 foreach kernel : kernels
   py.extension_module(
     fs.name(kernel), 'src/sequad' / kernel + '.pyx', subdir: 'sequad' / fs.parent(kernel), install: true,
+    c_args: kernel == 'linalg/_arrays' ? ['-I' + numpy_headers, '-DNPY_NO_DEPRECATED_API=NPY_1_7_API_VERSION'] : [],
   )
 endforeach

@@ -5,12 +5,13 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from sequad.engine._secant import updated
 from sequad.engine.knobs import knob
 from sequad.evaluation._measures import relative_metric
 from sequad.evaluation.evaluator import Evaluator
 from sequad.evaluation.point import Point
 from sequad.linalg._matrix import dominant_diagonal
-from sequad.linalg.matrix import Matrix, Pattern, all_finite, diagonal_pattern, largest
+from sequad.linalg.matrix import Matrix, Pattern, diagonal_pattern, largest
 from sequad.problem import Vector
 from sequad.qp.program import LowRank, QuadraticProgram
 
@@ -51,7 +52,7 @@ class Exact(HessianModel):
         matrix = evaluator.hessian(point, y, weight, self.differences)
         if matrix is None:  # infinite curvature, as of x**1.5 at zero: one steepest-descent step leaves it
             matrix = Matrix(diagonal_pattern(evaluator.n), np.full(evaluator.n, evaluator.objective_unit))
-        elif evaluator.gradient_floor < 1 and weight and not y.any():
+        elif evaluator.gradient_floor < 1 and weight and not np.count_nonzero(y):
             evaluator.note_slope(largest(matrix.values))
         metric = relative_metric(point.x) if METRIC else None
         return QuadraticProgram(matrix, point.gradient, point.jacobian, lower, upper, dominant_diagonal(matrix, 0.0), None, None, metric)
@@ -121,9 +122,7 @@ class BFGS(QuasiNewton):
         return self.matrix.dot(step)
 
     def absorb(self, step: Vector, gained: Vector, lost: Vector) -> None:
-        matrix = self.matrix + (gained[:, None] * gained - lost[:, None] * lost)
-        if all_finite(matrix.ravel()):
-            self.matrix = matrix
+        self.matrix = updated(self.matrix, gained, lost)
 
     def program(self, point: Point, y: Vector, lower: Vector, upper: Vector, weight: float = 1.0) -> QuadraticProgram:
         matrix = Matrix.gather(self.pattern, self.matrix)

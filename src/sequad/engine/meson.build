@@ -1,1 +1,1 @@
-kernels += []
+kernels += ['engine/_secant']

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from sequad.linalg._arrays cimport entries, is_vector, new_vector
+
 cdef object empty = np.empty
 
 
@@ -20,14 +22,15 @@ cdef class Box:
             raise ValueError(f"a point has length {length} where {self.low.shape[0]} is needed")
         return 0
 
-    def inside(self, const double[:] x):
+    def inside(self, x):
         """A fresh copy of the nearest point within the bounds."""
-        self.require(x.shape[0])
-        point = empty(x.shape[0])
-        cdef double[::1] out = point
-        cdef Py_ssize_t j
-        for j in range(x.shape[0]):
-            out[j] = self.low[j] if x[j] < self.low[j] else self.high[j] if x[j] > self.high[j] else x[j]
+        cdef Py_ssize_t j, n = len(x)
+        self.require(n)
+        x, point = x if is_vector(x) else np.array(x, float), new_vector(n)
+        cdef const double* given = entries(x, n)
+        cdef double* out = entries(point, n)
+        for j in range(n):
+            out[j] = self.low[j] if given[j] < self.low[j] else self.high[j] if given[j] > self.high[j] else given[j]
         return point
 
     def reach(self, const double[::1] x, const double[::1] step):

@@ -1,13 +1,14 @@
 """How far a point is from feasible and from stationary."""
 
 from libc.math cimport fabs, isfinite
+from libc.string cimport memcpy
 
 import numpy as np
 
+from sequad.linalg._arrays cimport entries, new_sides, new_vector, sides
 from sequad.linalg._matrix cimport Matrix, require
 from sequad.linalg._vectors cimport clip
 
-cdef object empty = np.empty
 cdef double LARGEST_ROW = 1e4  # a steeper row earns no more slack
 cdef double ROUNDING = 4e-16
 
@@ -20,25 +21,30 @@ cdef class Limits:
     """
 
     cdef readonly object lower, upper, unit, weight, floor, size
-    cdef const double[::1] low, high, units, weights
-    cdef double[::1] floors, sizes, residual
+    cdef object scratch
+    cdef const double* low
+    cdef const double* high
+    cdef const double* units
+    cdef const double* weights
+    cdef double* floors
+    cdef double* sizes
+    cdef double* residual
     cdef int n, m
     cdef bint fixed
 
     def __init__(self, lower, upper, unit, weight, fixed_size=None):
-        self.low, self.high, self.units, self.weights = self.lower, self.upper, self.unit, self.weight = (
-            lower, upper, unit, weight
-        )
+        self.lower, self.upper, self.unit, self.weight = lower, upper, unit, weight
         self.n, self.m, self.fixed = len(unit), len(weight), fixed_size is not None
-        require(self.low.shape[0], self.n + self.m)
-        require(self.high.shape[0], self.n + self.m)
-        self.floors = self.floor = np.zeros(self.m)
-        self.sizes = self.size = np.array(fixed_size, float) if self.fixed else np.ones(self.m)
-        self.residual = empty(self.n)
+        self.low, self.high = entries(lower, self.n + self.m), entries(upper, self.n + self.m)
+        self.units, self.weights = entries(unit, self.n), entries(weight, self.m)
+        self.floor, self.size, self.scratch = new_vector(self.m), new_vector(self.m), new_vector(self.n)
+        self.size[:] = fixed_size if self.fixed else 1.0
+        self.floors, self.sizes = entries(self.floor, self.m), entries(self.size, self.m)
+        self.residual = entries(self.scratch, self.n)
 
-    def violations(self, const double[::1] c):
+    def violations(self, values):
         """The weighted l1 violation, and the largest violation relative to its row's size."""
-        require(c.shape[0], self.m)
+        cdef const double* c = entries(values, self.m)
         cdef int i
         cdef double total = 0, worst = 0, bound
         for i in range(self.m):
@@ -48,19 +54,21 @@ cdef class Limits:
                 worst = max(worst, fabs(bound - c[i]) / max(self.sizes[i], 0 if self.fixed else fabs(bound)))
         return total, worst
 
-    def shortfall(self, const double[::1] c):
+    def shortfall(self, values):
         """What each row must gain to be satisfied."""
-        require(c.shape[0], self.m)
-        result = empty(self.m)
-        cdef double[::1] out = result
+        cdef const double* c = entries(values, self.m)
+        result = new_vector(self.m)
+        cdef double* out = entries(result, self.m)
         cdef int i
         for i in range(self.m):
             out[i] = clip(c[i], self.low[self.n + i], self.high[self.n + i]) - c[i]
         return result
 
-    def size_rows(self, const double[::1] x, const double[::1] c, Matrix jacobian not None):
+    def size_rows(self, point, values, Matrix jacobian not None):
         """Take the rows' sizes from their slopes at this point."""
-        self.require_point(x, c, jacobian)
+        self.require_shape(jacobian)
+        cdef const double* x = entries(point, self.n)
+        cdef const double* c = entries(values, self.m)
         cdef int i, j, k
         cdef double slope
         for i in range(0 if self.fixed else self.m):
@@ -72,18 +80,17 @@ cdef class Limits:
             self.floors[i] = min(1, max(self.floors[i], fabs(c[i])))
             self.sizes[i] = max(min(slope, LARGEST_ROW), self.floors[i]) or 1
 
-    cdef int require_point(self, const double[::1] x, const double[::1] c, Matrix jacobian) except -1:
-        require(x.shape[0], self.n)
-        require(c.shape[0], self.m)
+    cdef int require_shape(self, Matrix jacobian) except -1:
         require(jacobian.pattern.rows, self.m)
         return require(jacobian.pattern.columns, self.n)
 
-    def room(self, const double[::1] x, const double[::1] c, double radius=0):
+    def room(self, point, values, double radius=0):
         """The bounds on a step [d; J d]; with a radius, also |d| <= radius * max(1, |x|)."""
-        require(x.shape[0], self.n)
-        require(c.shape[0], self.m)
-        lower, upper = empty(self.n + self.m), empty(self.n + self.m)
-        cdef double[::1] low = lower, high = upper
+        cdef const double* x = entries(point, self.n)
+        cdef const double* c = entries(values, self.m)
+        lower, upper = new_vector(self.n + self.m), new_vector(self.n + self.m)
+        cdef double* low = entries(lower, self.n + self.m)
+        cdef double* high = entries(upper, self.n + self.m)
         cdef double value
         cdef int i
         for i in range(self.n + self.m):
@@ -102,35 +109,33 @@ cdef class Limits:
                 return False
         return True
 
-    def reached(self, const double[::1] x):
+    def reached(self, point):
         """The active set that holds the variables which are at a bound, and no row."""
-        require(x.shape[0], self.n)
-        result = np.zeros(self.n + self.m, np.int8)
-        cdef signed char[::1] out = result
+        cdef const double* x = entries(point, self.n)
+        result = new_sides(self.n + self.m)
+        cdef signed char* out = sides(result, self.n + self.m)
         cdef int j
         for j in range(self.n):
             out[j] = -1 if x[j] == self.low[j] else x[j] == self.high[j]
         return result
 
-    def without_box(self, const signed char[::1] active, const double[::1] x, double radius):
+    def without_box(self, active, point, double radius):
         """An active set less the sides of the box that `room` adds."""
-        require(x.shape[0], self.n)
-        require(active.shape[0], self.n + self.m)
-        result = empty(self.n + self.m, np.int8)
-        cdef signed char[::1] out = result
+        cdef const double* x = entries(point, self.n)
+        result = active.copy()
+        cdef signed char* out = sides(result, self.n + self.m)
         cdef int j
-        out[:] = active
         for j in range(self.n):
-            if (x[j] - self.low[j] if active[j] < 0 else self.high[j] - x[j]) > radius * max(1, fabs(x[j])):
+            if (x[j] - self.low[j] if out[j] < 0 else self.high[j] - x[j]) > radius * max(1, fabs(x[j])):
                 out[j] = 0
         return result
 
-    def advance(self, const double[::1] x, const double[::1] step, double length):
+    def advance(self, point, direction, double length):
         """x + length * step within the bounds, and on a bound that it misses by rounding alone."""
-        require(x.shape[0], self.n)
-        require(step.shape[0], self.n)
-        result = empty(self.n)
-        cdef double[::1] out = result
+        cdef const double* x = entries(point, self.n)
+        cdef const double* step = entries(direction, self.n)
+        result = new_vector(self.n)
+        cdef double* out = entries(result, self.n)
         cdef double slack
         cdef int j
         for j in range(self.n):
@@ -141,30 +146,29 @@ cdef class Limits:
                 out[j] = self.high[j]
         return result
 
-    def stationarity(self, const double[::1] x, const double[::1] c, const double[::1] gradient,
-                     Matrix jacobian not None, const double[::1] y, double floor, const double[::1] error=None):
+    def stationarity(self, point, values, slopes, Matrix jacobian not None, multipliers, double floor, errors=None):
         """The largest dual or complementarity residual over max(floor, gradient), in three systems of units.
 
         They are the user's; the user's, but with tiny variables at their own size; and every variable at its own size.
-        ``error`` is the part of each entry of g - J'y that is excused.
+        ``errors`` holds the part of each entry of g - J'y that is excused.
         """
-        self.require_point(x, c, jacobian)
-        require(gradient.shape[0], self.n)
-        require(y.shape[0], self.m)
-        if error is not None:
-            require(error.shape[0], self.n)
+        self.require_shape(jacobian)
+        cdef const double* x = entries(point, self.n)
+        cdef const double* c = entries(values, self.m)
+        cdef const double* gradient = entries(slopes, self.n)
+        cdef const double* y = entries(multipliers, self.m)
+        cdef const double* error = NULL if errors is None else entries(errors, self.n)
         cdef int i, j, k, n = self.n
         cdef double worst[3]
         cdef double steepest[3]
         cdef double sizes[3]
         cdef double force, gap, size
-        self.residual[:] = gradient
-        if self.m:
-            jacobian.add_transposed(-1, &y[0], &self.residual[0])
+        memcpy(self.residual, gradient, n * sizeof(double))
+        jacobian.add_transposed(-1, y, self.residual)
         for k in range(3):
             worst[k], steepest[k] = 0, floor
         for j in range(n):
-            force = fabs(self.residual[j]) - (0 if error is None else error[j])
+            force = fabs(self.residual[j]) - (0 if error == NULL else error[j])
             gap = x[j] - self.low[j] if self.residual[j] > 0 else self.high[j] - x[j]
             sizes[0], sizes[2] = 1 / self.units[j], max(1, fabs(x[j]))
             sizes[1] = min(sizes[0], sizes[2])
@@ -185,21 +189,23 @@ cdef class Limits:
         return worst[0] / (steepest[0] or 1), worst[1] / (steepest[1] or 1), worst[2] / (steepest[2] or 1)
 
 
-def relative_metric(const double[::1] x):
+def relative_metric(point):
     """The weights, 1 / max(1, |x|)**2, with which a step's squares measure it against the variables."""
-    result = empty(x.shape[0])
-    cdef double[::1] out = result
-    cdef int j
-    for j in range(x.shape[0]):
+    cdef int j, n = len(point)
+    result = new_vector(n)
+    cdef const double* x = entries(point, n)
+    cdef double* out = entries(result, n)
+    for j in range(n):
         out[j] = 1 / clip(x[j] * x[j], 1, 1e100)
     return result
 
 
-def relative_size(const double[::1] step, const double[::1] x):
+def relative_size(direction, point):
     """The largest entry of a step, each over max(1, |x|)."""
-    require(step.shape[0], x.shape[0])
+    cdef int j, n = len(point)
+    cdef const double* step = entries(direction, n)
+    cdef const double* x = entries(point, n)
     cdef double size = 0
-    cdef int j
-    for j in range(x.shape[0]):
+    for j in range(n):
         size = max(size, fabs(step[j]) / max(1, fabs(x[j])))
     return size

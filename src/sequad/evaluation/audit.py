@@ -1,5 +1,6 @@
 """Supplied derivatives set against tuned central differences."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -58,7 +59,7 @@ def wrong_entries(
     if not sources:
         return []
     if x.size * values.size <= EVERY_ENTRY:
-        sources = [source._replace(sparsity=None) for source in sources]
+        sources = [replace(source, sparsity=None) for source in sources]
     stencils = first.stencils_for(sources)
     differences = Differences(stencils, values.size, central=True)
     estimate = differences.slopes(x, values, None)

@@ -51,7 +51,7 @@ class FirstOrder:
         return Stencils(sources, patterns, self.box, self.meter)
 
     def evaluate(self, x: Vector, values: Vector | None, scale: Vector | None) -> tuple[Vector, Matrix]:
-        """Fresh derivatives. Only differences need the values."""
+        """The derivatives, to be copied before they are changed. Only differences need the values."""
         objective, blocks = self.sources[0], []
         # Supplied derivatives go first, while a simulation may still hold its state at x.
         started = perf_counter()
@@ -63,7 +63,9 @@ class FirstOrder:
             for source in self.sources[1:]:
                 block = self.constants.get(source.first)
                 if block is None and source.derivative is not None:
-                    block = self._keep(source, self.readers[source.first].read(source.derivative(x.copy())))
+                    block = self.readers[source.first].read(source.derivative(x.copy()))
+                    if source.linear:
+                        self._keep(source, block)
                 blocks.append(block)
         finally:
             self.meter.seconds += perf_counter() - started

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -22,7 +23,8 @@ MEMORY = 2**20  # numbers that each cache may hold
 OVERHEAD = 32  # what Python's objects add to an entry, in numbers
 
 
-class Source(NamedTuple):
+@dataclass(slots=True)
+class Source:
     """The objective or one block of constraints. Rows count from the objective's, which is row 0."""
 
     function: Function
@@ -59,7 +61,7 @@ def sources_of(problem: Problem, scheme: str) -> list[Source]:
     for block in blocks_of(problem):
         if block.size:
             functions = with_parameters(block.function, problem), with_parameters(block.jacobian, problem)
-            linear = bool(problem.linear[first - 1 : first - 1 + block.size].all())
+            linear = False not in problem.linear[first - 1 : first - 1 + block.size].tolist()
             sources.append(
                 Source(*functions, first, block.size, 1.0, block.label, block.sparsity, block.scheme or scheme, linear)
             )
@@ -87,7 +89,7 @@ def as_array(label: str, value: Any) -> Vector:
 
 def as_values(label: str, value: Any, size: int) -> Vector:
     """What a function returned, as a fresh vector of this size."""
-    array = as_array(label, value)
+    array = value.copy() if type(value) is np.ndarray and value.dtype is FLOAT else as_array(label, value)
     if array.shape == (size,):
         return array
     if array.size != size:

@@ -75,6 +75,7 @@ class Gateway(Meter):
         self._derivatives: dict[bytes, tuple[Vector, Matrix] | str] = {}
         self._last_hessian: tuple[tuple[Any, ...], Matrix] | None = None
         self._constant: Matrix | None = None
+        self._quadratic = problem.quadratic and np.count_nonzero(problem.linear) == problem.m
 
     def rebind(self, problem: Problem) -> None:
         """Go on with a problem of the same structure and other parameters or bounds."""
@@ -91,7 +92,8 @@ class Gateway(Meter):
         found = self._values.get(key)
         if found is None:
             found = self._values[key] = self._evaluate(x)
-            forget_oldest(self._values, self._capacity)
+            if len(self._values) > self._capacity:
+                forget_oldest(self._values, self._capacity)
         if isinstance(found, str):
             self.last_failure = found
             return None
@@ -144,8 +146,7 @@ class Gateway(Meter):
         if isinstance(found, str):
             self.last_failure = found
             return None
-        gradient, jacobian = found
-        return gradient.copy(), Matrix(jacobian.pattern, jacobian.values.copy())
+        return found[0].copy(), found[1].copy()
 
     def _differentiate(self, x: Vector, values: Vector | None) -> tuple[Vector, Matrix] | str:
         if self.njev:
@@ -170,7 +171,7 @@ class Gateway(Meter):
 
     def hessian(self, x: Vector, weight: float, y: Vector) -> Matrix | None:
         """The lower triangle of the supplied Hessian of ``weight * f + y @ c``."""
-        if self.problem.quadratic and self.problem.linear.all():
+        if self._quadratic:
             self._constant = self._constant or self._call_hessian(self._box.inside(x), 1.0, np.zeros(y.size))
             return self._constant and Matrix(self._constant.pattern, weight * self._constant.values)
         x = self._box.inside(x)
@@ -179,8 +180,7 @@ class Gateway(Meter):
             if (matrix := self._call_hessian(x, weight, y.copy())) is None:
                 return None
             self._last_hessian = key, matrix
-        matrix = self._last_hessian[1]
-        return Matrix(matrix.pattern, matrix.values.copy())
+        return self._last_hessian[1].copy()
 
     def _hessian_reader(self) -> Reader:
         if self._reader is None:
@@ -199,7 +199,7 @@ class Gateway(Meter):
             return None
         finally:
             self.seconds += perf_counter() - started
-        matrix = self._hessian_reader().read(value)
+        matrix = (self._reader or self._hessian_reader()).read(value)
         if all_finite(matrix.values):
             return matrix
         entry = _first_bad(matrix.values)
@@ -215,7 +215,7 @@ class Gateway(Meter):
 
     def difference_hessian(self, x: Vector, g: Vector, jacobian: Matrix, weight: float, y: Vector) -> Matrix | None:
         """The Hessian of ``weight * f + y @ c`` from differences of its gradient."""
-        constant = self.problem.quadratic and self.problem.linear.all() and weight != 0 and not self.differenced
+        constant = self._quadratic and weight != 0 and not self.differenced
         if constant and self._constant:
             return Matrix(self._constant.pattern, weight * self._constant.values)
         x, y = self._box.inside(x), np.where(self.problem.linear, 0.0, y)

@@ -118,18 +118,22 @@ class Stack:
     """Puts matrices one under another, on one pattern for as long as theirs stay."""
 
     def __init__(self, columns: int) -> None:
-        self._parts: list[Pattern] = []
-        self._pattern = Pattern([0], (), columns)
+        self._columns = columns
+        self._parts: list[Pattern] | None = None
+        self._pattern: Pattern
 
     def join(self, matrices: Sequence[Matrix]) -> Matrix:
-        """A fresh matrix."""
+        """The whole, which may be one of the parts."""
         if len(matrices) == 1:
-            return Matrix(matrices[0].pattern, matrices[0].values.copy())
-        if not matrices:
-            return Matrix(self._pattern, np.empty(0))
+            return matrices[0]
         parts = [matrix.pattern for matrix in matrices]
         if parts != self._parts:
-            indptr = np.cumsum(np.concatenate([[0], *(np.diff(part.indptr) for part in parts)]))
-            self._parts = parts
-            self._pattern = Pattern(indptr, np.concatenate([part.indices for part in parts]), parts[0].columns)
-        return Matrix(self._pattern, np.concatenate([matrix.values for matrix in matrices]))
+            self._parts, self._pattern = parts, self._stacked(parts)
+        return Matrix(self._pattern, np.concatenate([matrix.values for matrix in matrices]) if parts else np.empty(0))
+
+    def _stacked(self, parts: list[Pattern]) -> Pattern:
+        rows = sum([part.rows for part in parts])
+        if sum([part.size for part in parts]) == rows * self._columns:
+            return Pattern.full(rows, self._columns)
+        indptr = np.cumsum(np.concatenate([[0], *(np.diff(part.indptr) for part in parts)]))
+        return Pattern(indptr, np.concatenate([part.indices for part in parts]), self._columns)

@@ -13,13 +13,12 @@ from sequad.expressions._operations cimport (
     curvature_of, curvatures_of, is_choice, is_curved, is_curved_pair, slope_of, slopes_of, value_of
 )
 from sequad.expressions._sparsity cimport Gradients, Nodes, Products
-from sequad.linalg._matrix cimport Pattern, require
+from sequad.linalg._arrays cimport entries, is_vector, new_vector
+from sequad.linalg._matrix cimport Pattern
 
 import numpy as np
 
 from sequad.expressions._sparsity import jacobian_pattern
-
-cdef object empty = np.empty
 
 cdef enum:
     # The sections of a program, as bits.
@@ -33,14 +32,8 @@ cdef enum:
     LIVE = 3
 
 
-cdef const double[::1] as_vector(x, Py_ssize_t size):
-    cdef const double[::1] vector
-    try:
-        vector = x
-    except (TypeError, ValueError):
-        vector = np.ascontiguousarray(x, float)
-    require(vector.shape[0], size)
-    return vector
+cdef inline object as_vector(x):
+    return x if is_vector(x) else np.array(x, float, ndmin=1)
 
 
 @cython.final
@@ -83,26 +76,26 @@ cdef class Tape(Nodes):
         return Tape, (self.program, *self.limits)
 
     def objective(self, x, /, **parameters):
-        self.move(self.leaves(x, parameters))
+        self.move(x, parameters)
         self.evaluate(SHARED | OBJECTIVE)
         return self.value[self.roots[0]]
 
     def constraints(self, x, /, **parameters):
-        result = empty(self.roots.shape[0] - 1)
-        cdef double[::1] out = result
+        result = new_vector(self.roots.shape[0] - 1)
+        cdef double* out = entries(result, len(result))
         cdef int i
-        self.move(self.leaves(x, parameters))
+        self.move(x, parameters)
         self.evaluate(SHARED | CONSTRAINTS)
-        for i in range(out.shape[0]):
+        for i in range(len(result)):
             out[i] = self.value[self.roots[i + 1]]
         return result
 
     def gradient(self, x, /, **parameters):
-        result = empty(self.variables)
-        cdef double[::1] out = result
+        result = new_vector(self.variables)
+        cdef double* out = entries(result, len(result))
         cdef int k, edge
         cdef double adjoint
-        self.move(self.leaves(x, parameters))
+        self.move(x, parameters)
         self.differentiate(SHARED | OBJECTIVE)
         self.adjoint[: self.section[2]] = 0
         self.adjoint[self.roots[0]] = 1
@@ -111,15 +104,15 @@ cdef class Tape(Nodes):
                 adjoint = self.adjoint[k]
                 for edge in range(self.start[k], self.start[k + 1]):
                     self.adjoint[self.argument[edge]] += adjoint * self.partial[edge]
-        memcpy(&out[0], &self.adjoint[0], self.variables * sizeof(double))
+        memcpy(out, &self.adjoint[0], self.variables * sizeof(double))
         return result
 
     def jacobian(self, x, /, **parameters):
         """The entries on ``jacobian_pattern``."""
-        result = empty(self.jacobian_pattern.size)
-        cdef double[::1] out = result
+        result = new_vector(self.jacobian_pattern.size)
+        cdef double* out = entries(result, len(result))
         cdef int i, root, entry, filled = 0
-        self.move(self.leaves(x, parameters))
+        self.move(x, parameters)
         self.differentiate_rows(SHARED | CONSTRAINTS)
         for i in range(1, self.roots.shape[0]):
             root = self.roots[i]
@@ -133,17 +126,17 @@ cdef class Tape(Nodes):
         """The entries on ``hessian_pattern`` of the Hessian of weight * objective + y @ constraints."""
         if self.products is None:
             raise ValueError("this tape has no Hessian")
-        result = empty(self.hessian_pattern.size)
-        cdef double[::1] out = result
-        cdef const double[::1] multiplier = as_vector(y, self.roots.shape[0] - 1)
+        result, y = new_vector(self.hessian_pattern.size), as_vector(y)
+        cdef double* out = entries(result, len(result))
+        cdef const double* multiplier = entries(y, self.roots.shape[0] - 1)
         cdef int i
-        self.move(self.leaves(x, parameters))
-        if out.shape[0]:
+        self.move(x, parameters)
+        if len(result):
             self.differentiate_rows(EVERYTHING)
             self.accumulate(self.gradients.for_hessian)
             self.adjoint[:] = 0
             self.adjoint[self.roots[0]] = weight
-            for i in range(multiplier.shape[0]):
+            for i in range(len(y)):
                 self.adjoint[self.roots[i + 1]] += multiplier[i]
             self.weigh_curvatures()
             self.multiply_out(out)
@@ -151,9 +144,9 @@ cdef class Tape(Nodes):
 
     def magnitudes(self, x, /, **parameters):
         """For the objective and each constraint, the size of the terms whose rounding errors reach it."""
-        cdef double[::1] size = empty(self.size)
+        cdef double[::1] size = new_vector(self.size)
         cdef int k, edge
-        self.move(self.leaves(x, parameters))
+        self.move(x, parameters)
         self.differentiate(EVERYTHING)
         for k in range(self.size):
             size[k] = fabs(self.value[k]) + (k < self.variables)
@@ -162,16 +155,16 @@ cdef class Tape(Nodes):
                     size[k] += fabs(self.partial[edge]) * size[self.argument[edge]]
         return size.base[self.roots]
 
-    cdef const double[::1] leaves(self, x, dict parameters):
+    cdef int move(self, x, dict parameters) except -1:
         """Where no parameter is named, x may be all the leaves at once."""
         if parameters or (self.parameters and len(x) != self.section[0]):
             x = self.program.leaves(x, parameters)
-        return as_vector(x, self.section[0])
-
-    cdef void move(self, const double[::1] leaves) noexcept:
-        if memcmp(&leaves[0], &self.value[0], leaves.shape[0] * sizeof(double)):
-            memcpy(&self.value[0], &leaves[0], leaves.shape[0] * sizeof(double))
+        x = as_vector(x)
+        cdef const double* leaves = entries(x, self.section[0])
+        if memcmp(leaves, &self.value[0], self.section[0] * sizeof(double)):
+            memcpy(&self.value[0], leaves, self.section[0] * sizeof(double))
             self.evaluated = self.differentiated = self.has_jacobian_rows = 0
+        return 0
 
     cdef void evaluate(self, int sections) noexcept:
         cdef int part, k, edge, op, first, last
@@ -320,7 +313,7 @@ cdef class Tape(Nodes):
         if self.base[node] >= 0 and curvature != 0 and self.products.own_slot[self.base[node]] >= 0:
             self.curvature[self.products.own_slot[self.base[node]]] += curvature * self.scale[node] * self.scale[node]
 
-    cdef void multiply_out(self, double[::1] out) noexcept:
+    cdef void multiply_out(self, double* out) noexcept:
         """The lower triangle of G'WG, row by row."""
         cdef int[::1] start = self.gradients.start, column = self.gradients.column
         cdef int[:, ::1] terms = self.products.terms

@@ -128,9 +128,10 @@ cdef class KKT:
     cdef int factor_assembled(self) except -1 nogil:
         cdef int i, negative
         cdef double added
+        cdef double* entry = self.matrix.entry
         for i in range(self.size):
             added = max(0, self.boost * self.backend.regularization - self.diagonal[i]) * (1 if i < self.n else -1)
-            self.matrix.entry[self.matrix.pattern.starts[i + 1] - 1] += added - self.added[i]
+            entry[self.matrix.pattern.starts[i + 1] - 1] += added - self.added[i]
             self.added[i] = added
         self.factorizations += 1
         negative = self.backend.factor(self.matrix, self.weight, self.kept_rows if self.convex else -1)

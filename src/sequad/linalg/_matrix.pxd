@@ -8,7 +8,7 @@ cdef class Pattern:
 cdef class Matrix:
     cdef readonly Pattern pattern
     cdef readonly object values
-    cdef double[::1] entry
+    cdef double* entry
 
     cdef void multiply(self, const double* x, double* out) noexcept nogil
     cdef void add_transposed(self, double factor, const double* y, double* out) noexcept nogil

@@ -1,9 +1,12 @@
 """Compressed-row matrices that cost a microsecond to make: the pattern is fixed once, then only values move."""
 
 from libc.math cimport fabs, isfinite
+from libc.string cimport memcpy
 
 import numpy as np
 import scipy.sparse
+
+from sequad.linalg._arrays cimport entries, new_vector
 
 cdef object empty = np.empty, zeros = np.zeros
 
@@ -52,9 +55,13 @@ cdef class Matrix:
     """Values on a pattern. The values are shared with the caller, not copied."""
 
     def __init__(self, Pattern pattern not None, values):
-        self.pattern = pattern
-        self.entry = self.values = values
-        require(self.entry.shape[0], pattern.size)
+        self.pattern, self.values, self.entry = pattern, values, entries(values, pattern.size)
+
+    def copy(self):
+        """The same matrix with values of its own."""
+        cdef Matrix result = blank(self.pattern)
+        memcpy(result.entry, self.entry, self.pattern.size * sizeof(double))
+        return result
 
     def __reduce__(self):
         return Matrix, (self.pattern, self.values)
@@ -86,31 +93,25 @@ cdef class Matrix:
                 for k in range(self.pattern.starts[i], self.pattern.starts[i + 1]):
                     out[self.pattern.column[k]] += weight * self.entry[k]
 
-    def dot(self, const double[::1] x):
+    def dot(self, x):
         """A x."""
-        require(x.shape[0], self.pattern.columns)
-        product = zeros(self.pattern.rows)
-        cdef double[::1] out = product
-        if self.pattern.size:
-            self.multiply(&x[0], &out[0])
+        product = new_vector(self.pattern.rows)
+        self.multiply(entries(x, self.pattern.columns), entries(product, self.pattern.rows))
         return product
 
-    def transposed_dot(self, const double[::1] y):
+    def transposed_dot(self, y):
         """A'y."""
         if self.pattern.symmetric:
             return self.dot(y)
-        require(y.shape[0], self.pattern.rows)
-        product = zeros(self.pattern.columns)
-        cdef double[::1] out = product
-        if self.pattern.size:
-            self.add_transposed(1, &y[0], &out[0])
+        product = new_vector(self.pattern.columns)
+        self.add_transposed(1, entries(y, self.pattern.rows), entries(product, self.pattern.columns))
         return product
 
     def scaled(self, const double[::1] left, const double[::1] right):
         """diag(left) A diag(right)."""
         require(left.shape[0], self.pattern.rows)
         require(right.shape[0], self.pattern.columns)
-        cdef Matrix result = Matrix(self.pattern, empty(self.pattern.size))
+        cdef Matrix result = blank(self.pattern)
         cdef int i, k
         for i in range(self.pattern.rows):
             for k in range(self.pattern.starts[i], self.pattern.starts[i + 1]):
@@ -119,8 +120,8 @@ cdef class Matrix:
 
     def row_sizes(self):
         """The largest magnitude in each row."""
-        sizes = zeros(self.pattern.rows)
-        cdef double[::1] size = sizes
+        sizes = new_vector(self.pattern.rows)
+        cdef double* size = entries(sizes, self.pattern.rows)
         cdef int i, j, k
         for i in range(self.pattern.rows):
             for k in range(self.pattern.starts[i], self.pattern.starts[i + 1]):
@@ -153,12 +154,19 @@ cdef class Matrix:
         """The entries of a dense array that lie on the pattern."""
         require(array.shape[0], pattern.rows)
         require(array.shape[1], pattern.columns)
-        cdef Matrix result = Matrix(pattern, empty(pattern.size))
+        cdef Matrix result = blank(pattern)
         cdef int i, k
         for i in range(pattern.rows):
             for k in range(pattern.starts[i], pattern.starts[i + 1]):
                 result.entry[k] = array[i, pattern.column[k]]
         return result
+
+
+cdef Matrix blank(Pattern pattern):
+    cdef Matrix matrix = Matrix.__new__(Matrix)
+    matrix.pattern, matrix.values = pattern, new_vector(pattern.size)
+    matrix.entry = entries(matrix.values, pattern.size)
+    return matrix
 
 
 def compress(const int[::1] starts, const int[::1] index, const double[::1] data, int rows, int columns,
@@ -190,7 +198,8 @@ def compress(const int[::1] starts, const int[::1] index, const double[::1] data
 
 def dominant_diagonal(Matrix matrix not None, double slack):
     """Whether each diagonal entry of a symmetric matrix outweighs the rest of its row."""
-    cdef double[::1] margin = zeros(matrix.pattern.rows)
+    margins = new_vector(matrix.pattern.rows)
+    cdef double* margin = entries(margins, matrix.pattern.rows)
     cdef int i, j, k
     for i in range(matrix.pattern.rows):
         for k in range(matrix.pattern.starts[i], matrix.pattern.starts[i + 1]):
@@ -206,21 +215,23 @@ def dominant_diagonal(Matrix matrix not None, double slack):
     return True
 
 
-def largest(const double[::1] vector):
+def largest(vector):
     """The infinity norm: 0 for an empty vector, NaN if an entry is."""
     cdef double size = 0
-    cdef Py_ssize_t i
-    for i in range(vector.shape[0]):
-        if vector[i] != vector[i]:
-            return vector[i]
-        size = max(size, fabs(vector[i]))
+    cdef Py_ssize_t i, count = len(vector)
+    cdef const double* entry = entries(vector, count)
+    for i in range(count):
+        if entry[i] != entry[i]:
+            return entry[i]
+        size = max(size, fabs(entry[i]))
     return size
 
 
-def all_finite(const double[::1] vector):
+def all_finite(vector):
     """Whether no entry is NaN or infinite."""
-    cdef Py_ssize_t i
-    for i in range(vector.shape[0]):
-        if not isfinite(vector[i]):
+    cdef Py_ssize_t i, count = len(vector)
+    cdef const double* entry = entries(vector, count)
+    for i in range(count):
+        if not isfinite(entry[i]):
             return False
     return True

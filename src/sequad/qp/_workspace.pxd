@@ -11,7 +11,7 @@ cdef class Workspace:
     cdef double[::1] unit, gradient, lower, upper, value, multiplier, vector, metric
     cdef signed char[::1] active
 
-    cdef void equilibrate(self, Matrix hessian, Matrix jacobian, const double[::1] gradient) noexcept nogil
+    cdef void equilibrate(self, Matrix hessian, Matrix jacobian, const double* gradient) noexcept nogil
     cdef bint balance(self, Matrix hessian, Matrix jacobian) noexcept nogil
     cdef int factor_active(self, double shift) except -1 nogil
 

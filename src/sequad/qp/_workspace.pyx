@@ -1,9 +1,11 @@
 """A QP in equilibrated form, with its KKT system and the point that the solvers hand to each other."""
 
 from libc.math cimport INFINITY, fabs, sqrt
+from libc.string cimport memcpy
 
 import numpy as np
 
+from sequad.linalg._arrays cimport entries, new_sides, new_vector, sides
 from sequad.linalg._kkt cimport KKT
 from sequad.linalg._matrix cimport Matrix, Pattern, require
 from sequad.linalg._vectors cimport norm
@@ -39,22 +41,18 @@ cdef class Workspace:
     def load(self, program):
         """Take the values of a `QuadraticProgram`."""
         cdef Matrix hessian = program.hessian, jacobian = program.jacobian
-        cdef const double[::1] gradient = program.gradient
+        cdef const double* gradient = entries(program.gradient, self.n)
         cdef int i
-        require(gradient.shape[0], self.n)
         if not self.fits(hessian, jacobian):
             raise ValueError("the program's patterns are not the workspace's")
-        cdef const double[::1] ridge = program.ridge, metric = program.metric
-        if ridge is None:
-            self.kkt.ridge[:] = 0
-        else:
-            self.kkt.ridge[:] = ridge
+        cdef const double* ridge = NULL if program.ridge is None else entries(program.ridge, self.n)
+        cdef const double* metric = NULL if program.metric is None else entries(program.metric, self.n)
+        for i in range(self.n):
+            self.kkt.ridge[i] = 0 if ridge == NULL else ridge[i]
         with nogil:
             self.equilibrate(hessian, jacobian, gradient)
-        if metric is not None:
-            require(metric.shape[0], self.n)
         for i in range(self.n):
-            self.metric[i] = self.cost * self.unit[i] ** 2 * (1 if metric is None else metric[i])
+            self.metric[i] = self.cost * self.unit[i] ** 2 * (1 if metric == NULL else metric[i])
         self.kkt.convex = program.convex
         if program.low_rank is None:
             self.kkt.reset()
@@ -63,18 +61,18 @@ cdef class Workspace:
             self.kkt.reset(vectors * (sqrt(self.cost) * np.asarray(self.unit[:self.n])), signs)
         self.set_bounds(program.lower, program.upper)
 
-    def set_bounds(self, const double[::1] lower, const double[::1] upper):
+    def set_bounds(self, lower, upper):
         """Change the bounds on [d; J d] alone."""
-        require(lower.shape[0], self.size)
-        require(upper.shape[0], self.size)
+        cdef const double* low = entries(lower, self.size)
+        cdef const double* high = entries(upper, self.size)
         cdef int i
         for i in range(self.size):
-            self.lower[i], self.upper[i] = lower[i] / self.unit[i], upper[i] / self.unit[i]
+            self.lower[i], self.upper[i] = low[i] / self.unit[i], high[i] / self.unit[i]
 
-    cdef void equilibrate(self, Matrix hessian, Matrix jacobian, const double[::1] gradient) noexcept nogil:
+    cdef void equilibrate(self, Matrix hessian, Matrix jacobian, const double* gradient) noexcept nogil:
         """Ruiz's method on the KKT matrix. A small objective is scaled up, so that regularisation cannot hide it."""
         cdef int i, k, n = self.n
-        cdef double size = norm(n, &gradient[0])
+        cdef double size = norm(n, gradient)
         for k in range(hessian.pattern.size):
             size = max(size, fabs(hessian.entry[k]))
         self.cost = min(COST_GAIN, 1 / size) if 0 < size < 1 else 1
@@ -97,7 +95,7 @@ cdef class Workspace:
                 self.gradient[i] /= size
                 self.kkt.ridge[i] /= size
             for k in range(hessian.pattern.size):
-                self.hessian.entry[k] /= size
+                self.hessian.entry[k] = self.hessian.entry[k] / size
         for i in range(self.m):
             for k in range(jacobian.pattern.starts[i], jacobian.pattern.starts[i + 1]):
                 self.jacobian.entry[k] = self.unit[n + i] * jacobian.entry[k] * self.unit[jacobian.pattern.column[k]]
@@ -163,13 +161,14 @@ cdef class Workspace:
 
     def point(self):
         """The step, y, z and the active set that a solver left here, in the program's units."""
-        step, y, z, active = empty(self.n), empty(self.m), empty(self.n), empty(self.size, int8)
-        cdef double[::1] d = step, rows = y, bounds = z
-        cdef signed char[::1] held = active
+        step, y, z, active = new_vector(self.n), new_vector(self.m), new_vector(self.n), new_sides(self.size)
+        cdef double* d = entries(step, self.n)
+        cdef double* rows = entries(y, self.m)
+        cdef double* bounds = entries(z, self.n)
         cdef int i, n = self.n
         for i in range(n):
             d[i], bounds[i] = self.value[i] * self.unit[i], self.multiplier[i] / (self.cost * self.unit[i])
         for i in range(self.m):
             rows[i] = self.multiplier[n + i] / (self.cost * self.unit[n + i])
-        held[:] = self.active
+        memcpy(sides(active, self.size), &self.active[0], self.size)
         return step, y, z, active

@@ -1,0 +1,3 @@
+from sequad.problem import Vector
+
+def updated(matrix: Vector, gained: Vector, lost: Vector) -> Vector: ...

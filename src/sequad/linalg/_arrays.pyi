@@ -1,0 +1,1 @@
+"""Checked access to NumPy's vectors, for other kernels only."""
