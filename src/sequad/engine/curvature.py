@@ -24,7 +24,7 @@ def leave_saddle(evaluator: Evaluator, qp: QPSolver, model: HessianModel, point:
     """A point with a lower Lagrangian along a direction of negative curvature; None if there is none."""
     limits, n = evaluator.limits, evaluator.n
     lower, upper = limits.room(point.x, point.c)
-    program = model.program(point, y, lower, upper)._replace(metric=None)
+    program = model.program(point, y, lower, upper)
     steepness = max(largest(point.gradient), evaluator.gradient_floor)
     near = REACHED * np.maximum(1, np.abs(np.concatenate((point.x, point.c))))
     at_lower, at_upper = lower >= -near, upper <= near

@@ -4,46 +4,53 @@ from functools import partial
 
 import numpy as np
 
+from sequad.engine.box import Box
 from sequad.engine.filter import Filter
 from sequad.engine.hessian import HessianModel, quasi_newton
 from sequad.engine.knobs import knob
 from sequad.engine.line_search import Search, backtrack, second_order_correction
 from sequad.engine.method import Method
-from sequad.engine.multipliers import least_squares_multipliers
+from sequad.engine.multipliers import equality_multipliers, least_squares_multipliers
 from sequad.engine.recovery import Route
 from sequad.engine.restoration import Restoration
-from sequad.engine.step import Box, Step, StepFinder
+from sequad.engine.step import LARGE, Step, StepFinder
 from sequad.errors import Stop
-from sequad.evaluation._measures import relative_metric
+from sequad.evaluation._measures import relative_metric, relative_size
 from sequad.evaluation.point import Point
 from sequad.evaluation.scaling import objective_unit
 from sequad.linalg.matrix import largest
 from sequad.problem import Vector
+from sequad.qp.program import QuadraticProgram
 from sequad.result import Outcome
 
 CLOSE = 1e-2  # relative change of the point or the multipliers that leaves the Hessian as it is
 DEGENERATE = 1e2  # forces this many times the gradient cancel each other
 SMALLEST_RADIUS = 1e-13
+CAUTIOUS_RADIUS = 0.1
 NEGLIGIBLE_STEP = 1e-10  # relative; Newton's method has nothing to add after it
 ROUNDING = 1e-13  # relative error of an objective that has summed many terms
 HOPELESS_LENGTH = 1e-4  # an infeasible point is better served by a new direction than by so short a step
+ABSURD = 1e3  # radii beyond which a whole step is not worth an evaluation
+WIDE_GAIN = 0.1  # share of the promised fall of the violation that a step beyond the box must deliver
+MEMORY = 5  # objectives that a nonmonotone search looks back on
 RESTORATION_CURVATURE = 1e-2
 
 
 class Descent:
-    saved = ("box", "finder", "filter", "model", "restoration", "certain")
+    saved = ("box", "finder", "filter", "model", "restoration", "certain", "cautious")
 
     def __init__(self, method: Method, model: HessianModel, route: Route) -> None:
-        self.method, self.model = method, model
+        self.method, self.model, self.cautious = method, model, route.cautious
         self.evaluator, self.qp, self.state = method.evaluator, method.qp, method.state
-        self.box, self.finder = Box(), StepFinder(self.evaluator, self.qp, model.exact)
-        self.finder.long_steps, self.cautious = route.long_steps, route.cautious
-        self.finder.convexify ^= route.other_qp
-        self.filter = Filter(self.state.point.violation, route.cautious, int(knob("nm", 0)) * model.exact)
-        if route.cautious:
-            self.box.radius = 0.1
+        self.box = Box(CAUTIOUS_RADIUS) if route.cautious else Box()
+        self.finder = StepFinder(self.evaluator, self.qp, model.exact, route.long_steps, not route.nonconvex)
+        memory = MEMORY if model.exact and not route.monotone else 0
+        self.filter = Filter(self.state.point.violation, route.cautious, memory)
         self.restoration: Restoration | None = None
-        self.certain = False  # the last QP was solved exactly and showed positive curvature
+        self.certain = False  # the last QP has shown positive curvature at the iterate
+        if knob("b0", 0) and not model.exact:
+            point = self.state.point
+            model.reset(max(self.evaluator.objective_unit, relative_size(point.gradient, point.x) / knob("b0", 0)))
 
     def iterate(self) -> None:
         """Move, or raise `Stop`: at a solution, a stall, or a minimum of the violation."""
@@ -55,18 +62,13 @@ class Descent:
         state, evaluator, box, termination = self.state, self.evaluator, self.box, self.method.termination
         point, failures, program = state.point, 0, None
         while box.radius > SMALLEST_RADIUS:
+            step = None
             if program is None:
-                program = self.model.program(point, state.y, *evaluator.limits.room(point.x, point.c))
-                if evaluator.gradient_floor == 0 and not program.hessian.values.any():
-                    # Without an objective the shortest step is the best.
-                    program = program._replace(convex=True, ridge=relative_metric(point.x))
-                self.qp.load(program)
+                program = self._load_program()
                 step = self.finder.guessed(point, state.y, state.active, box)
-            else:
-                step = None
             if step is None:
-                self.finder.error = max(point.infeasibility, termination.stationarity(point, state.y))
-            step = step or self.finder.boxed(program, point, state.y, box, widen=not (failures or self.cautious))
+                residual = max(point.infeasibility, termination.stationarity(point, state.y))
+                step = self.finder.boxed(program, point, state.y, box, residual, not (failures or self.cautious))
             if step is None:
                 return False
             self.certain = self._shows_minimum(step)
@@ -83,7 +85,6 @@ class Descent:
             if step.wide:
                 return False
             failures += 1
-            self.finder.learn(step, 0.0)
             if evaluator.sharpen(point) or (failures == 2 and self.model.reset(evaluator.objective_unit)):
                 program, box.radius = None, max(box.radius, 1.0)
             else:
@@ -96,11 +97,27 @@ class Descent:
         box.radius = 1.0
         return False
 
+    def _load_program(self) -> QuadraticProgram:
+        state, evaluator, point = self.state, self.evaluator, self.state.point
+        room = evaluator.limits.room(point.x, point.c)
+        program = self.model.program(point, state.y, *room)
+        if not largest(program.hessian.values):
+            if evaluator.gradient_floor == 0:  # without an objective the shortest step is the best
+                program = program._replace(convex=True, ridge=relative_metric(point.x))
+            elif room[0].size > knob("y0", LARGE) and not (self.finder.quadratic or state.y.any()):
+                # All the curvature is the rows'. Without multipliers the QP would be an LP, costly and far off.
+                state.y = equality_multipliers(self.qp, program)
+                program = self.model.program(point, state.y, *room)
+        self.qp.load(program)
+        return program
+
     def _shows_minimum(self, step: Step) -> bool:
         """Whether the QP's inertia proves the curvature at the end of this step."""
         if not step.factored or step.shifted or self.qp.space.weak:
             return False
-        return self.finder.quadratic or (step.size < CLOSE and largest(step.y - self.state.y) <= CLOSE * largest(step.y))
+        if self.finder.quadratic:
+            return True
+        return step.size < CLOSE and largest(step.y - self.state.y) <= CLOSE * largest(step.y)
 
     def _final_multipliers(self, step: Step) -> Vector | None:
         """Multipliers that show the feasible iterate to be a solution, if the step has found any."""
@@ -116,44 +133,46 @@ class Descent:
         return None
 
     def _search(self, step: Step) -> Search:
-        point, evaluator = self.state.point, self.evaluator
-        slope, unit = point.gradient.dot(step.direction), evaluator.objective_unit
+        point, evaluator, size = self.state.point, self.evaluator, step.size
+        if not size > 1e-16:
+            return Search(None, 0.0)
+        slope, unit = 0.0 if step.wide else point.gradient.dot(step.direction), evaluator.objective_unit
         noise = ROUNDING * max(abs(point.f), 1e-3 * evaluator.gradient_floor)
         if evaluator.gateway.differenced:
             noise = max(noise, 2 * evaluator.gateway.value_noise(point.f, point.c)[0])
-        if not step.size > 1e-16:
-            return Search(None, 0.0)
+
+        def accepts(trial: Point, length: float) -> bool:
+            if step.wide and trial.violation >= (1 - WIDE_GAIN * length) * point.violation:
+                return False
+            return self.filter.admits(point, trial, slope, length, unit, noise)
+
         if step.wide:
-
-            def gains(trial: Point, length: float) -> bool:
-                return trial.violation < (1 - knob("gain", 0.1) * length) * point.violation and self.filter.admits(point, trial, 0.0, length, unit, noise)
-
-            return backtrack(evaluator, point, step.direction, gains, trials=int(knob("wtr", 5)))
+            return backtrack(evaluator, point, step.direction, accepts, trials=5)
+        to_box, correctable = self.box.radius / size, step.factored and evaluator.m
         return backtrack(
             evaluator,
             point,
             step.direction,
-            lambda trial, length: self.filter.admits(point, trial, slope, length, unit, noise),
-            first=self.box.radius / step.size if step.size > 1e3 * self.box.radius and not self.finder.quadratic else 1.0,
-            shortest=max(1e-15 / step.size, HOPELESS_LENGTH * min(1, self.box.radius / step.size) * (point.violation > 1e-6)),
+            accepts,
+            first=to_box if to_box * ABSURD < 1 and not self.finder.quadratic else 1.0,
+            shortest=HOPELESS_LENGTH * min(1, to_box) if point.violation > 1e-6 else 1e-15 / size,
             trials=4 if step.boxed else 25,
             slope=slope,
-            corrected=partial(second_order_correction, evaluator, self.qp, point) if step.factored and evaluator.m else None,
+            corrected=partial(second_order_correction, evaluator, self.qp, point) if correctable else None,
         )
 
     def _accept(self, step: Step, search: Search) -> None:
         state, evaluator, (trial, length, corrected) = self.state, self.evaluator, search
         assert trial is not None
         self.box.accept(step.direction, step.size, length)
-        self.finder.learn(step, length)
-        y = step.y if length == 1 or not self.model.exact else state.y + length * (step.y - state.y)
-        if step.rough or step.wide or evaluator.gradient_floor == 0:
-            y = state.y
-        self.model.update(state.point, trial, step.y if y is not state.y else y)
-        self.filter.remember(state.point.f if max(state.point.violation, trial.violation) < 1e-9 else None)
+        y = state.y if step.rough or step.wide or evaluator.gradient_floor == 0 else step.y
+        self.model.update(state.point, trial, y)
+        if length < 1 and self.model.exact:
+            y = state.y + length * (y - state.y)
+        self.filter.remember(state.point, trial)
         state.active = step.active
-        self.method.move(trial, y, length, step.note + (", corrected" if corrected else "") + (f" y={largest(y):.0e}" if knob("dbg", 0) else ""))
-        if evaluator.objective_unit > 1 and largest(trial.gradient) < knob("shrink", 1e-3) * evaluator.objective_unit:
+        self.method.move(trial, y, length, step.note + ", corrected" if corrected else step.note)
+        if evaluator.objective_unit > 1 and largest(trial.gradient) < 1e-3 * evaluator.objective_unit:
             evaluator.objective_unit = max(1.0, objective_unit(trial.gradient))
 
     def _restore(self) -> None:

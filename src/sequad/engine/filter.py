@@ -4,7 +4,7 @@ from sequad.evaluation.point import Point
 
 MARGIN = 1e-5
 ARMIJO = 1e-4
-CEILING = __import__("sequad.engine.knobs").engine.knobs.knob("ceil", 1e4)  # times the first violation
+CEILING = 1e4  # times the first violation
 LOW_CEILING = 1e-2  # keeps the iterates beside the feasible set
 NEARLY_FEASIBLE = 1e-4  # likewise; below it the objective must fall if the step promises so
 OBJECTIVE_POWER, VIOLATION_POWER = 2.3, 1.1
@@ -29,8 +29,11 @@ class Filter:
             self.violations.append(point.violation)
             self.objectives.append(point.f)
 
-    def remember(self, objective: float | None) -> None:
-        self.recent = [] if objective is None or not self.memory else [*self.recent, objective][-self.memory :]
+    def remember(self, old: Point, new: Point) -> None:
+        """Among feasible points the objective need only fall below the largest of the last few (Grippo's rule)."""
+        if self.memory:
+            feasible = max(old.violation, new.violation) < 1e3 * NEGLIGIBLE
+            self.recent = [*self.recent[1 - self.memory :], old.f] if feasible else []
 
     def forget_below(self, violation: float) -> None:
         kept = [index for index, entry in enumerate(self.violations) if entry > violation]

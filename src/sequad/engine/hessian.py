@@ -6,8 +6,6 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from sequad.engine._secant import updated
-from sequad.engine.knobs import knob
-from sequad.evaluation._measures import relative_metric
 from sequad.evaluation.evaluator import Evaluator
 from sequad.evaluation.point import Point
 from sequad.linalg._matrix import dominant_diagonal
@@ -15,7 +13,6 @@ from sequad.linalg.matrix import Matrix, Pattern, diagonal_pattern, largest
 from sequad.problem import Vector
 from sequad.qp.program import LowRank, QuadraticProgram
 
-METRIC = knob("metric", 0)
 DAMPING = 0.2  # Powell's
 DENSE_LIMIT = 400  # variables up to which a full BFGS matrix pays for its factorisations
 DENSE_REFUSAL = 10_000  # variables at which the matrix and its copies take some 4 GiB
@@ -54,8 +51,7 @@ class Exact(HessianModel):
             matrix = Matrix(diagonal_pattern(evaluator.n), np.full(evaluator.n, evaluator.objective_unit))
         elif evaluator.gradient_floor < 1 and weight and not np.count_nonzero(y):
             evaluator.note_slope(largest(matrix.values))
-        metric = relative_metric(point.x) if METRIC else None
-        return QuadraticProgram(matrix, point.gradient, point.jacobian, lower, upper, dominant_diagonal(matrix, 0.0), None, None, metric)
+        return QuadraticProgram(matrix, point.gradient, point.jacobian, lower, upper, dominant_diagonal(matrix, 0.0))
 
 
 class QuasiNewton(HessianModel):

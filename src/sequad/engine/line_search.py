@@ -12,8 +12,7 @@ from sequad.qp.solver import QPSolver
 
 Test = Callable[[Point, float], bool]  # whether to accept this trial point at this length
 
-from sequad.engine.knobs import knob
-LEAST = knob("least", 0.25)
+LEAST = 0.25  # interpolation may shorten a step to no less; a smaller share creeps along valleys
 WILD = 10.0  # growth of the violation beyond which a trial says nothing about the objective
 
 

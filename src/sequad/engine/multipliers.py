@@ -14,6 +14,7 @@ from sequad.qp.solver import QPSolver
 
 DENSE_ORDER = 400  # up to here a dense method, which resolves nearly dependent rows, is affordable
 CANDIDATE = 1e-3  # relative distance within which that method lets a bound carry a multiplier
+WILD = 1e3  # IPOPT discards first multipliers above this
 NEAR = 1e-6  # relative distance within which a bound counts as reached
 
 
@@ -45,3 +46,15 @@ def _by_nonnegative_least_squares(point: Point, below: Vector, above: Vector) ->
         with contextlib.suppress(RuntimeError):  # its iteration limit
             forces[sides] = nnls(system, np.pad(point.gradient, (0, sides.size)), maxiter=20 * sides.size)[0]
     return (forces[: sizes.size] - forces[sizes.size :])[n:]
+
+
+def equality_multipliers(qp: QPSolver, program: QuadraticProgram) -> Vector:
+    """The least-squares multipliers of the equalities alone, for one factorisation; zeros if they are wild."""
+    n, m = program.jacobian.pattern.columns, program.jacobian.pattern.rows
+    flat = Matrix(program.hessian.pattern, np.zeros(program.hessian.pattern.size))
+    qp.load(program._replace(hessian=flat, convex=True, ridge=np.ones(n)))
+    if qp.space.factor((program.lower == program.upper).astype(np.int8)):
+        y = qp.space.solve(np.concatenate((program.gradient, np.zeros(m))), 1e-8)[0][n:]
+        if largest(y * program.jacobian.row_sizes()) <= WILD * largest(program.gradient):
+            return y
+    return np.zeros(m)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sequad.engine.knobs import knob
 from sequad.evaluation._measures import relative_metric
 from sequad.evaluation.evaluator import Evaluator
 from sequad.evaluation.point import Point
@@ -21,28 +20,30 @@ class Route(NamedTuple):
     nudge: float = 0.0  # relative size of a random move
     long_steps: bool = False
     other_hessian: bool = False
-    other_qp: bool = False
+    nonconvex: bool = False  # solve an indefinite QP as it is
+    monotone: bool = False
     cautious: bool = False  # feasibility first, then short steps that stay nearly feasible
 
 
 # The failures of these routes hardly overlap. The last one returns to the best point, so that the verdict is its own.
 ROUTES = (
     Route("", "start"),
-    Route("a nudge", nudge=1e-2, other_qp=True),
+    Route("a nudge", nudge=1e-2, nonconvex=True, monotone=True),
     Route("another Hessian", other_hessian=True),
-    Route("the start again, staying feasible", "start", 1e-2, cautious=True),
+    Route("the start again, staying feasible", "start", 1e-2, cautious=True, monotone=True),
     Route("the start again, with another Hessian", "start", 1e-2, other_hessian=True),
-    Route("a jump from the best point", "best", 0.3, long_steps=True, other_qp=True),
+    Route("a jump from the best point", "best", 0.3, long_steps=True, nonconvex=True),
     Route("a jump from the start", "start", 1.0, cautious=True),
     Route("a longer jump from the start", "start", 3.0),
     Route("a longer jump from the best point", "best", 3.0, other_hessian=True),
     Route("a far jump from the start", "start", 10.0, cautious=True),
-    Route("the best point again", "best"),
+    Route("the best point again", "best", monotone=True),
 )
 
-STILL = knob("still", 1e-10)  # relative change of the objective that is none
+STILL = 1e-10  # relative change of the objective that is none
+PROGRESS = 1e-2  # its relative fall over a window that is progress
 IDLE = 5  # iterations in a row that change nothing
-WINDOW = int(knob("window", 50))  # iterations over which a route must show progress
+WINDOW = 50  # iterations over which a route must show progress
 
 
 class Watch:
@@ -56,7 +57,7 @@ class Watch:
         self.marks = [math.inf] * 3
         self.lows = [math.inf] * 3  # violation, objective and stationarity
 
-    def stalled(self, old: Point, new: Point, stationarity: float, noise: float = 0.0) -> bool:
+    def note(self, old: Point, new: Point, stationarity: float, noise: float) -> None:
         """``noise`` is the objective's, given only where the violation is within the rows' own."""
         still = abs(new.f - old.f) <= max(STILL * abs(old.f), noise)
         still = still and (noise > 0 or new.infeasibility <= 1e-8 or abs(new.violation - old.violation) <= 1e-12)
@@ -64,6 +65,8 @@ class Watch:
         lows = self.lows
         lows[0], lows[1], lows[2] = min(lows[0], new.violation), min(lows[1], new.f), min(lows[2], stationarity)
         self.count += 1
+
+    def stalled(self) -> bool:
         return self.idle >= IDLE
 
     def creeping(self) -> bool:
@@ -72,9 +75,8 @@ class Watch:
         (violation, f, stationarity), (old_violation, old_f, old_stationarity) = self.lows, self.marks
         self.allowance -= self.count
         self.marks, self.lows, self.count = list(map(min, self.lows, self.marks)), [math.inf] * 3, 0
-        if 1e-8 < old_violation and violation < 0.5 * old_violation:
-            return False
-        return not (stationarity < 0.5 * old_stationarity or (self.allowance > 0 and f < old_f - knob("creep", 1e-2) * abs(f)))
+        nearer = (old_violation > 1e-8 and violation < 0.5 * old_violation) or stationarity < 0.5 * old_stationarity
+        return not (nearer or (self.allowance > 0 and f < old_f - PROGRESS * abs(f)))
 
 
 def nudged(evaluator: Evaluator, qp: QPSolver, point: Point, size: float, seed: tuple[int, int]) -> Point | None:

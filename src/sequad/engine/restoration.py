@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sequad.engine.hessian import HessianModel
-from sequad.engine.knobs import knob
 from sequad.engine.line_search import Search, backtrack
-from sequad.engine.step import Box
+from sequad.engine.box import Box
 from sequad.errors import Stop
 from sequad.evaluation._measures import relative_metric, relative_size
 from sequad.evaluation.evaluator import Evaluator
@@ -19,10 +18,11 @@ from sequad.qp.program import ActiveSet, QPSolution, QuadraticProgram
 from sequad.qp.solver import QPSolver
 from sequad.result import Outcome
 
-DAMPING = knob("damp", 1e-6)  # share of the violation that a step of relative length one costs
+DAMPING = 1e-6  # share of the violation that a step of relative length one costs
 SLOW = 0.2  # a step that removes less of the violation, and less than it promised, shows Gauss-Newton to be too little
 STATIONARY = 1e-8  # share of the violation that the model must promise to remove
 SMALLEST_RADIUS = 1e-12
+ENOUGH = 1e-2  # share of the first violation at which the ordinary iteration gets another try
 ARMIJO = 1e-4
 
 
@@ -64,7 +64,7 @@ class Restoration:
             trial, length, corrected = self._search(point, step, linearised, norm, promise, box)
             achieved = 0.0 if trial is None else (norm**2 - self.norm(trial.c) ** 2) / (2 * norm)
             if length < 1:  # the damping at which the model would have stopped about there
-                self.damping = max(4 * self.damping, knob("lm", 0.3) * promise / (norm * length * step.dot(metric * step)))
+                self.damping = max(4 * self.damping, 0.3 * promise / (norm * length * step.dot(metric * step)))
             else:
                 self.damping *= 0.1 if achieved > 0.6 * promise else 1 if achieved > 0.25 * promise else 3
             if trial is not None:
@@ -80,13 +80,13 @@ class Restoration:
         """The step of least violation for rows that stand at ``c``. Linear rows that are all met stay so."""
         evaluator, limits, linear = self.evaluator, self.evaluator.limits, self.evaluator.problem.linear
         softness = norm / limits.weight**2
-        if knob("keep", 1) and linear.any() and evaluator.meets_linear_rows(point):
+        if linear.any() and evaluator.meets_linear_rows(point):
             softness[linear] = 0
         lower, upper = limits.room(point.x, c, box.radius)
         self.qp.set_bounds(lower, upper)
         floors = (min(0.1, norm), 1e-2 * min(1, norm), 0.1 * norm)
         length = min(box.length, box.radius)
-        solution = self.qp.interior(length=length, softness=softness, floors=floors, convexify=bool(knob("rconv", 0)))
+        solution = self.qp.interior(length=length, softness=softness, floors=floors)
         return solution, limits.without_box(solution.active, point.x, box.radius)
 
     def _search(self, point: Point, step: Vector, linearised: Vector, norm: float, promise: float, box: Box) -> Search:
@@ -94,7 +94,7 @@ class Restoration:
             return self.norm(trial.c) < norm - ARMIJO * length * promise
 
         def corrected(trial: Point) -> Point | None:
-            if self.slow or not knob("rsoc", 1):
+            if self.slow:
                 return None
             better = self._solve(point, point.c + trial.c - linearised, norm, box)[0].step
             if relative_size(better - step, point.x) > 0.5 * relative_size(step, point.x):
@@ -105,7 +105,7 @@ class Restoration:
 
     def _done(self, point: Point, linearised: Vector) -> bool:
         solvable = self.evaluator.limits.violations(linearised)[0] <= 1e-8 + 1e-2 * point.violation
-        return point.violation <= max(1e-9, (0.9 if solvable else knob("exit", 1e-2)) * self.entry)
+        return point.violation <= max(1e-9, (0.9 if solvable else ENOUGH) * self.entry)
 
     def _program(self, point: Point, norm: float) -> QuadraticProgram:
         limits, n = self.evaluator.limits, self.evaluator.n

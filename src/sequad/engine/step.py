@@ -3,28 +3,26 @@
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
-
-from sequad.engine.knobs import knob
-from sequad.evaluation._measures import relative_size
+from sequad.engine.box import LARGEST_RADIUS, Box
+from sequad.evaluation._measures import relative_metric, relative_size
 from sequad.evaluation.evaluator import Evaluator
 from sequad.evaluation.point import Point
 from sequad.linalg.definite import positive_semidefinite
 from sequad.linalg.matrix import largest
 from sequad.problem import Vector
 from sequad.qp.program import ActiveSet, QPSolution, QPStatus, QuadraticProgram
-from sequad.qp.solver import QPSolver
+from sequad.qp.solver import ITERATION_LIMIT, QPSolver
 
-FIRST_RADIUS = knob("radius", 10.0)
-LARGEST_RADIUS = 1e6
-ELASTIC_WEIGHT = knob("nu", 1e5)  # times the gradient: beyond this a multiplier means that the rows cannot be met
-UNMET = 1e-4  # share of the violation that a step may leave in the linearised rows
-WIDE = knob("wide", 100.0)  # the growth of a box that alone makes the QP infeasible
-HARD = knob("hard", 60)
-OVERSHOOT = knob("over", 10)
-COLD = knob("cold", 300)
-CARRY = knob("carry", 0)
-CONVEX = knob("convex", 1)
+ELASTIC_WEIGHT = 1e5  # times the gradient: a larger multiplier means that the rows can hardly be met
+UNMET = 1e-4  # share of the violation that an elastic step may leave in the linearised rows
+FEASIBLE = 1e-9  # an l1 violation so small that the QP is feasible for certain
+OVERSHOOT = 10.0  # radii that a Newton step may span when there are no inequalities
+FIRST_SHIFT = 3e-4  # of the objective's unit; the search for a shift starts at a third of the last, here IPOPT's 1e-4
+LARGE = 300  # order beyond which a QP's iterations cost more than a careful start
+WARM_SHARE, WARM_LIMIT = 0.03, 30  # how far off the last multipliers are taken to be, and the iterations that they get
+HARD_LIMIT = 60  # iterations after which hard rows give way to elastic ones
+TIGHTEST, LOOSEST, FORCING = 1e-9, 1e-6, 1e-4  # a large QP's tolerance, and its ratio to the outer residual
+ROUGH = 1e-5
 
 
 class Step(NamedTuple):
@@ -34,163 +32,138 @@ class Step(NamedTuple):
     size: float  # relative to the variables
     note: str
     factored: bool  # the QP solver holds the factorisation of its active set
-    boxed: bool  # a smaller box would turn it
     shifted: bool
-    rough: bool = False  # the QP was not solved, and its multipliers mean little
+    boxed: bool = False  # a smaller box would turn it
     wide: bool = False  # only a step beyond the box meets the linearised constraints
-
-
-class Box:
-    """The bound on a step, relative to max(1, |x|). It follows the accepted steps."""
-
-    saved = ("radius", "length")
-
-    def __init__(self, radius: float = FIRST_RADIUS) -> None:
-        self.radius, self.length = radius, 1.0
-
-    def accept(self, direction: Vector, size: float, length: float) -> None:
-        if length == 1:
-            self.radius = min(max(self.radius, (2 if self.radius > 1e-3 else 4) * size), LARGEST_RADIUS)
-        else:
-            self.radius = min(max(2 * length * size, 0.1 * min(self.radius, size)), LARGEST_RADIUS)
-        self.length = min(max(length * largest(direction), 1e-6), 1.0)
-
-    def reject(self, size: float, length: float) -> None:
-        self.radius = min(0.5 * self.radius, max(length, 1e-3) * size)
+    rough: bool = False  # the QP was not solved
 
 
 class StepFinder:
-    saved = ("shift", "long_steps", "whole", "carried", "timid")
+    """With ``convexify`` a boxed QP's Hessian is shifted; without, the nonconvex QP is solved to a local minimum."""
 
-    def __init__(self, evaluator: Evaluator, qp: QPSolver, exact: bool) -> None:
-        self.evaluator, self.qp = evaluator, qp
-        problem, limits = evaluator.problem, evaluator.limits
-        self.equalities_only = limits.equalities_only()
-        self.quadratic = problem.quadratic and bool(problem.linear.all())
-        self.carried, self.timid = 0.0, 0
-        self.error = 1.0
-        self.whole = self.quadratic and exact
-        self.shift, self.convexify = 0.0, bool(CONVEX)
-        self.long_steps = False  # whether a guessed step may leave the box
+    saved = ("shift", "whole", "long_steps", "convexify")
 
-    def learn(self, step: Step, length: float) -> None:
-        """A shifted Hessian gives safe steps and linear convergence. While they all succeed, do without it."""
-        if length < 1:
-            self.timid = 0
-        elif step.shifted:
-            self.timid += 1
+    def __init__(self, evaluator: Evaluator, qp: QPSolver, exact: bool, long_steps: bool, convexify: bool) -> None:
+        self.evaluator, self.qp, self.long_steps, self.convexify = evaluator, qp, long_steps, convexify
+        self.equalities_only = evaluator.limits.equalities_only()
+        self.quadratic = evaluator.problem.quadratic and bool(evaluator.problem.linear.all())
+        self.whole = self.quadratic and exact  # whether to try the problem as one convex QP
+        self.shift = FIRST_SHIFT * evaluator.objective_unit
 
     def guessed(self, point: Point, y: Vector, active: ActiveSet, box: Box) -> Step | None:
         """The loaded QP's solution, if it is near the last active set and fit to take."""
-        unit = self.evaluator.objective_unit
-        last_shift = self._first_shift() if self.equalities_only else -1.0
-        solution = self.qp.guess(active, y, last_shift=last_shift, trusted=self.equalities_only)
+        only = self.equalities_only
+        solution = self.qp.guess(active, y, last_shift=self.shift if only else -1.0, trusted=only)
         if solution is None:
             return None
         self.shift = solution.shift or self.shift
         size = relative_size(solution.step, point.x)
-        if self.equalities_only and size > OVERSHOOT * box.radius and not self.long_steps:
-            solution, size = self._shortened(solution, size, point, y, box)
-        if not self.equalities_only:
-            if size > box.radius and not (self.long_steps or (self.quadratic and size < LARGEST_RADIUS)):
-                return None
-            if y.size and largest(solution.y / self.evaluator.limits.weight) > self._largest_multiplier(point, y):
-                return None
-            if point.violation < 1e-9 and point.gradient.dot(solution.step) > 1e-10 * (unit + abs(point.f)):
-                return None
-        self.carried = 0.0
-        note = f"guess {solution.iterations}" + (f", shift {solution.shift:.0e}" if solution.shift else "")
-        return Step(solution.step, solution.y, solution.active, size, note, True, False, solution.shift > 0)
+        bounded = not (self.long_steps or (self.quadratic and size < LARGEST_RADIUS))
+        if only and bounded and size > OVERSHOOT * box.radius:
+            solution, size = self._shortened(solution, size, point, y, OVERSHOOT * box.radius)
+        elif not only and ((bounded and size > box.radius) or self._suspect(solution, point, y)):
+            return None
+        shift = solution.shift
+        note = f"guess {solution.iterations}, shift {shift:.0e}" if shift else f"guess {solution.iterations}"
+        return Step(solution.step, solution.y, solution.active, size, note, True, shift > 0)
 
-    def _shortened(self, solution: QPSolution, size: float, point: Point, y: Vector, box: Box) -> tuple[QPSolution, float]:
+    def _suspect(self, solution: QPSolution, point: Point, y: Vector) -> bool:
+        """Whether a stationary point of the QP lies uphill, or rests on rows that can hardly be met."""
+        evaluator = self.evaluator
+        if point.violation < FEASIBLE:
+            if point.gradient.dot(solution.step) > 1e-10 * (evaluator.objective_unit + abs(point.f)):
+                return True
+        return self._wild(solution.y, point, y)
+
+    def _wild(self, multipliers: Vector, point: Point, y: Vector) -> bool:
+        if largest(multipliers) <= self.evaluator.objective_unit:
+            return False
+        return largest(multipliers / self.evaluator.limits.weight) > self._elastic_weight(point, y)
+
+    def _elastic_weight(self, point: Point, y: Vector) -> float:
+        held = 0.01 * largest(y / self.evaluator.limits.weight)
+        return ELASTIC_WEIGHT * max(self.evaluator.objective_unit, largest(point.gradient), held)
+
+    def _shortened(
+        self, solution: QPSolution, size: float, point: Point, y: Vector, radius: float
+    ) -> tuple[QPSolution, float]:
         """Shift the Hessian, as a trust region would, for as long as that shortens the step."""
-        if self.quadratic and size < LARGEST_RADIUS:
-            return solution, size
-        shift = largest(point.gradient) / (OVERSHOOT * box.radius)
-        for _ in range(6):
+        shift = largest(point.gradient) / (radius * max(1.0, largest(point.x)))
+        while size > radius:
             shift = max(shift, 4 * solution.shift)
             shorter = self.qp.guess(solution.active, y, 1, shift, True, shift)
             if shorter is None or not (new_size := relative_size(shorter.step, point.x)) < 0.8 * size:
                 return self.qp.guess(solution.active, y, 1, shift, True, solution.shift) or solution, size
             solution, size = shorter, new_size
-            if size <= OVERSHOOT * box.radius:
-                break
         return solution, size
 
-    def boxed(self, program: QuadraticProgram, point: Point, y: Vector, box: Box, widen: bool) -> Step | None:
-        """The loaded QP's solution within the box; None if the linearised constraints cannot be met."""
+    def boxed(
+        self, program: QuadraticProgram, point: Point, y: Vector, box: Box, residual: float, widen: bool
+    ) -> Step | None:
+        """The loaded QP's solution within the box; None if the linearised constraints cannot be met.
+
+        ``residual`` says how far the point is from a solution. With ``widen`` the step may leave the box if it must.
+        """
         if widen and self.whole and (step := self._whole_problem(program, point)) is not None:
             return step
-        lower, upper = self.evaluator.limits.room(point.x, point.c, box.radius)
+        limits, n = self.evaluator.limits, self.evaluator.n
+        lower, upper = limits.room(point.x, point.c, box.radius)
         self.qp.set_bounds(lower, upper)
-        solution = self._interior(point, y, box.length)
+        tolerance = min(LOOSEST, max(TIGHTEST, FORCING * residual)) if lower.size > LARGE else TIGHTEST
+        solution = self._within_box(point, y, box.length, tolerance)
         if solution is not None:
-            return self._step(solution, point, self.evaluator.limits.without_box(solution.active, point.x, box.radius), boxed=True)
-        n = self.evaluator.n
-        if not (widen and WIDE and ((lower > program.lower) | (upper < program.upper))[:n].any()):
+            return self._step(solution, point, limits.without_box(solution.active, point.x, box.radius), boxed=True)
+        if not (widen and ((lower > program.lower) | (upper < program.upper))[:n].any()):
             return None
         # Perhaps the box alone is in the way. A ridge in its place lets the constraints, not the objective, go further.
-        steepness = max(largest(point.gradient), self.evaluator.gradient_floor) or 1.0
-        ridge = steepness / (max(box.radius, 1.0) * np.maximum(1, np.abs(point.x)) ** 2)
-        self.qp.load(program._replace(ridge=ridge))
-        solution = self._interior(point, y, None, wide=True)
-        return None if solution is None else self._step(solution, point, solution.active, wide=True)
-
-    def _step(self, solution: QPSolution, point: Point, active: ActiveSet, boxed: bool = False, wide: bool = False) -> Step:
-        self.shift, self.carried = solution.shift or self.shift, solution.shift
-        rough = solution.error > 1e-5
-        note = f"{self.qp.name} {solution.iterations}" + (f", shift {solution.shift:.0e}" if solution.shift else "")
-        note += ", no box" * (not boxed) + ", inexact" * rough
-        size = relative_size(solution.step, point.x)
-        return Step(solution.step, solution.y, active, size, note, solution.error == 0, boxed, solution.shift > 0, rough, wide)
+        self.qp.load(program._replace(ridge=self._steepness(point) / max(box.radius, 1.0) * relative_metric(point.x)))
+        solution = self.qp.interior(
+            floors=self._floors(point), tolerance=tolerance, limit=HARD_LIMIT, convexify=True, last_shift=self.shift
+        )
+        return self._step(solution, point, solution.active, wide=True) if solution.error <= LOOSEST else None
 
     def _whole_problem(self, program: QuadraticProgram, point: Point) -> Step | None:
         """The solution of a problem that is itself a convex QP, which needs no box. Tried once."""
         self.whole = False
-        if not positive_semidefinite(program.hessian):
+        if not (program.convex or positive_semidefinite(program.hessian)):
             return None
-        floor = self.evaluator.gradient_floor or 1.0
         self.qp.load(program._replace(convex=True))
-        solution = self.qp.interior(floors=(0.1, floor, 1e-2 * floor))
-        if solution.error > 1e-6 or not relative_size(solution.step, point.x) < 1e10:
+        solution = self.qp.interior(floors=self._floors(point))
+        if solution.error > LOOSEST or not relative_size(solution.step, point.x) < 1e10:
             return None
         return self._step(solution, point, solution.active)
 
-    def _first_shift(self) -> float:
-        return self.shift or 3e-4 * min(self.evaluator.objective_unit, knob("sh0", 1e99))
-
-    def _largest_multiplier(self, point: Point, y: Vector) -> float:
-        """The bound on a multiplier over its row's weight."""
-        evaluator = self.evaluator
-        return ELASTIC_WEIGHT * max(evaluator.objective_unit, largest(point.gradient), 0.01 * largest(y / evaluator.limits.weight))
-
-    def _interior(self, point: Point, y: Vector, length: float | None, wide: bool = False) -> QPSolution | None:
+    def _within_box(self, point: Point, y: Vector, length: float, tolerance: float) -> QPSolution | None:
         """With hard rows if that goes well, else with elastic ones; None if the rows cannot be met."""
-        evaluator, weight = self.evaluator, self.evaluator.limits.weight
-        floor = max(largest(point.gradient), evaluator.gradient_floor) or 1.0
-        convexify = wide or (self.convexify and self.timid < knob("timid", 999))
-        large = evaluator.n + evaluator.m > COLD
-        error = self.error
-        solve = partial(
-            self.qp.interior,
-            floors=(0.1, floor, 1e-2 * floor),
-            convexify=convexify,
-            last_shift=self._first_shift(),
-            tolerance=min(knob("tol", 1e-6), max(1e-9, 1e-4 * error)) if large else 1e-9,
-        )
-        solution = None
-        if large and not wide and y.any() and True:
-            solution = solve(warm=(y, 0.03), limit=30)
+        evaluator, large = self.evaluator, self.evaluator.n + self.evaluator.m > LARGE
+        floors, convexify = self._floors(point), self.convexify
+        solve = partial(self.qp.interior, floors=floors, tolerance=tolerance, convexify=convexify, last_shift=self.shift)
+        solution = solve(warm=(y, WARM_SHARE), limit=WARM_LIMIT) if large and y.any() else None
         if solution is None or solution.status is not QPStatus.solved:
-            solution = solve(length=None if large else length, limit=int(HARD) if evaluator.m and convexify else 150)
-        if not evaluator.m:
+            limit = HARD_LIMIT if evaluator.m and convexify else ITERATION_LIMIT
+            solution = solve(length=None if large else length, limit=limit)
+        if not evaluator.m or (solution.error <= LOOSEST and not self._wild(solution.y, point, y)):
             return solution
-        bound = self._largest_multiplier(point, y)
-        if solution.error <= 1e-6 and (wide or largest(solution.y / weight) <= bound):
-            return solution
-        feasible = point.violation <= 1e-9
-        if wide or (solution.status is QPStatus.infeasible and not feasible):
+        feasible = point.violation <= FEASIBLE
+        if solution.status is QPStatus.infeasible and not feasible:
             return None
-        solution = solve(length=length, penalty=bound * weight)
+        solution = solve(length=length, penalty=self._elastic_weight(point, y) * evaluator.limits.weight)
         left = evaluator.limits.violations(point.c + point.jacobian.dot(solution.step))[0]
         return solution if feasible or left <= 1e-8 + UNMET * point.violation else None
+
+    def _steepness(self, point: Point) -> float:
+        return max(largest(point.gradient), self.evaluator.gradient_floor) or 1.0
+
+    def _floors(self, point: Point) -> tuple[float, float, float]:
+        steepness = self._steepness(point)
+        return 0.1, steepness, 1e-2 * steepness
+
+    def _step(
+        self, solution: QPSolution, point: Point, active: ActiveSet, boxed: bool = False, wide: bool = False
+    ) -> Step:
+        shift, rough = solution.shift, solution.error > ROUGH
+        self.shift = shift or self.shift
+        note = f"{self.qp.name} {solution.iterations}" + (f", shift {shift:.0e}" if shift else "")
+        note += ", no box" * (not boxed) + ", inexact" * rough
+        size = relative_size(solution.step, point.x)
+        return Step(solution.step, solution.y, active, size, note, solution.error == 0, shift > 0, boxed, wide, rough)

@@ -12,7 +12,7 @@ from sequad.linalg._vectors cimport dot, norm
 
 cdef int REFINEMENTS = 12
 cdef int PATIENCE = 3  # refinements in a row that may fail to halve the residual
-cdef double BOOST = 100
+cdef double BOOST = 100  # growth of the regularisation that is tried before pivoting
 cdef double ROUNDING = 4e-16
 cdef double UNSTABLE = 1e-7  # relative residual that tells of lost digits
 
@@ -204,7 +204,8 @@ cdef class KKT:
         for i in range(self.size):
             self.target[i] = vector[i] * self.weight[i] if self.weight[i] else 0
         cdef double error = self.refine(tolerance, &unstable)
-        while unstable and self.correct and not error <= max(UNSTABLE, min(1e3 * tolerance, 1e-3)) and not self.backend.pivots:
+        cdef double allowed = max(UNSTABLE, min(1e3 * tolerance, 1e-3))
+        while unstable and self.correct and not error <= allowed and not self.backend.pivots:
             if not self.may_pivot:
                 return INFINITY
             with gil:

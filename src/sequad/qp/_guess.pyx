@@ -9,7 +9,7 @@ from sequad.qp._workspace cimport Workspace, next_shift
 cdef double SOLVE_TOLERANCE = 1e-11
 cdef double FEASIBLE = 1e-10  # the excess over a bound that makes it active
 cdef double WRONG_SIGN = 1e-10  # the multiplier, relative to the gradient, that frees a bound
-cdef double WEAK = 1e-4
+cdef double WEAK = 1e-4  # likewise, below which a bound may hide negative curvature
 cdef double CONSISTENT = 1e-6  # the share of the held rows' right-hand side that may stay unmet
 cdef double LARGEST_SHIFT = 1e20
 cdef int FREE_STEPS = 3  # after these, each step must change fewer entries than the last

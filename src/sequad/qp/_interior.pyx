@@ -15,8 +15,7 @@ cdef double BOUNDARY = 0.995  # share of the way to the boundary that a step goe
 cdef double ACCURATE = 1e-8, ROUGH = 1e-4  # residuals of the Newton system: for a step, and for the predictor
 # Proximal terms shrink with the barrier, as in PIQP, and the dual one further when progress is slow.
 cdef double FIRST_PROXIMAL = 1e-6, LEAST_PRIMAL = 1e-11, LEAST_DUAL = 1e-12, LAST_DUAL = 1e-16
-import os
-cdef double LIFT = float(os.environ.get("K_lift", 0.1))  # share of the step, and of the force that a shift adds, by which the pairs are lifted
+cdef double LIFT = 0.1  # share of the step, and of the force that a shift adds, by which the pairs are lifted
 cdef double DIVERGED = 1e18
 cdef double MILESTONE = 0.03  # fall of the barrier over which the pairs show whether they are active
 cdef int PATIENCE = 20  # iterations without progress

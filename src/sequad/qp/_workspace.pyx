@@ -46,13 +46,12 @@ cdef class Workspace:
         if not self.fits(hessian, jacobian):
             raise ValueError("the program's patterns are not the workspace's")
         cdef const double* ridge = NULL if program.ridge is None else entries(program.ridge, self.n)
-        cdef const double* metric = NULL if program.metric is None else entries(program.metric, self.n)
         for i in range(self.n):
             self.kkt.ridge[i] = 0 if ridge == NULL else ridge[i]
         with nogil:
             self.equilibrate(hessian, jacobian, gradient)
         for i in range(self.n):
-            self.metric[i] = self.cost * self.unit[i] ** 2 * (1 if metric == NULL else metric[i])
+            self.metric[i] = self.cost * self.unit[i] ** 2  # the identity, in these units
         self.kkt.convex = program.convex
         if program.low_rank is None:
             self.kkt.reset()

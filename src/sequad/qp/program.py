@@ -30,7 +30,6 @@ class QuadraticProgram(NamedTuple):
     convex: bool = False  # the Hessian is known to be positive semidefinite
     low_rank: LowRank | None = None
     ridge: Vector | None = None  # a nonnegative diagonal that is added to the Hessian
-    metric: Vector | None = None  # the diagonal, if not ones, whose multiples make an indefinite Hessian convex
 
     def times_hessian(self, step: Vector) -> Vector:
         product = self.hessian.dot(step)

@@ -87,7 +87,7 @@ class QPSolver:
         space = self.space
         method = self._interior.get(space) or self._interior.setdefault(space, InteriorPoint(space))
         method.convexify, method.last_shift = convexify, last_shift
-        method.correctors = CORRECTORS if space.size > CHECKED_ORDER and space.kkt.backend.pivots else int(__import__("os").environ.get("CO", 0))
+        method.correctors = CORRECTORS if space.size > CHECKED_ORDER and space.kkt.backend.pivots else 0
         method.prepare(penalty, softness, floors)
         if warm is not None:
             method.start_warm(*warm)

@@ -26,12 +26,12 @@ TROUBLES = {Outcome.stalled: "stalled", Outcome.infeasible: "locally infeasible"
 
 
 class Auto(Method):
-    saved = ("route", "descent", "watch", "start", "stationary", "kept", "kept_y", "escapes", "least_violation")
+    saved = ("route", "descent", "watch", "start", "escape", "kept", "kept_y", "escapes", "least_violation")
 
     def __init__(self, evaluator: Evaluator, termination: Termination, qp: QPSolver, options: Options, state: State):
         super().__init__(evaluator, termination, qp, options, state)
         self.route, self.start, self.escapes = 0, state.point, 0
-        self.stationary = False  # the iterate passes the first-order test, and is yet to be examined
+        self.escape: Point | None = None  # the way on from a stationary iterate that may be no minimum
         self.kept: Point | None = None  # a stationary point that was left in search of a better one
         self.kept_y = state.y
         self.least_violation = math.inf  # among the local minima of the violation
@@ -65,8 +65,6 @@ class Auto(Method):
             if self.escape is None:
                 raise Stop(outcome)
 
-    escape: Point | None = None
-
     def iterate(self) -> None:
         if self.escape is None:
             try:
@@ -85,7 +83,7 @@ class Auto(Method):
 
     def _descend(self) -> None:
         state, watch = self.state, self.watch
-        if watch.idle >= 5:
+        if watch.stalled():
             raise Stop(Outcome.stalled)
         if watch.creeping() and self.route < len(ROUTES) - 1:
             raise Stop(Outcome.stalled, "creeping")
@@ -93,7 +91,7 @@ class Auto(Method):
         self.descent.iterate()
         point, evaluator = state.point, self.evaluator
         noise = evaluator.lagrangian_noise(point, state.y) if evaluator.feasible_within_noise(point) else 0.0
-        watch.stalled(old, point, self.termination.stationarity(point, state.y), noise)
+        watch.note(old, point, self.termination.stationarity(point, state.y), noise)
         if watch.idle:
             evaluator.sharpen(point)
 
