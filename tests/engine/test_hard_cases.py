@@ -47,7 +47,9 @@ def test_a_maximum_on_a_curved_constraint_is_left():
 
 
 def test_a_cusp_without_multipliers_is_a_solution():
-    result = solve(lambda x: (x[0] - 2) ** 2 + x[1] ** 2, [-2, -2], constraints=lambda x: [(1 - x[0]) ** 3 - x[1]], lower=[0], lb=0)
+    result = solve(
+        lambda x: (x[0] - 2) ** 2 + x[1] ** 2, [-2, -2], constraints=lambda x: [(1 - x[0]) ** 3 - x[1]], lower=[0], lb=0
+    )
     assert result.success
     np.testing.assert_allclose(result.x, [1, 0], atol=5e-3)
 
@@ -60,7 +62,13 @@ def test_a_false_minimum_of_the_violation_is_escaped():
 
 
 def test_a_solution_far_beyond_the_box_takes_few_steps():
-    result = solve(lambda x: x @ x, [0.0, 0.0], constraints=lambda x: [x[0] + x[1] - np.sqrt(1 + (x[0] - x[1]) ** 2)], lower=[2e5], lb=-1)
+    result = solve(
+        lambda x: x @ x,
+        [0.0, 0.0],
+        constraints=lambda x: [x[0] + x[1] - np.sqrt(1 + (x[0] - x[1]) ** 2)],
+        lower=[2e5],
+        lb=-1,
+    )
     assert result.success
     assert result.fun == pytest.approx(2e10, rel=1e-4)
     assert result.nit < 30
@@ -68,7 +76,13 @@ def test_a_solution_far_beyond_the_box_takes_few_steps():
 
 def test_a_convex_qp_takes_one_iteration():
     n = 400
-    result = solve(lambda x: np.sum((x - np.arange(n)) ** 2), np.zeros(n), constraints=lambda x: x[1:] - x[:-1], upper=np.full(n - 1, 0.5), lb=0)
+    result = solve(
+        lambda x: np.sum((x - np.arange(n)) ** 2),
+        np.zeros(n),
+        constraints=lambda x: x[1:] - x[:-1],
+        upper=np.full(n - 1, 0.5),
+        lb=0,
+    )
     assert (result.outcome, result.nit) == ("optimal", 1)
     np.testing.assert_allclose(result.x, 0.5 * np.arange(n) + (n - 1) / 4, rtol=1e-6)
 

@@ -37,7 +37,14 @@ def test_sparse_program_with_huge_multipliers():
     n = 3000
     t = np.linspace(0, 1, n)
     A = sp.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(n - 2, n))
-    program = sp.eye_array(n), -np.sin(4 * np.pi * t), A, np.zeros(n - 2), np.full(n - 2, INF), *np.full((2, n), [[-INF], [INF]])
+    program = (
+        sp.eye_array(n),
+        -np.sin(4 * np.pi * t),
+        A,
+        np.zeros(n - 2),
+        np.full(n - 2, INF),
+        *np.full((2, n), [[-INF], [INF]]),
+    )
     result = sequad.solve_qp(*program)
     assert result.success
     assert qp_error(result, *program) < 1e-5

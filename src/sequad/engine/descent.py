@@ -7,7 +7,6 @@ import numpy as np
 from sequad.engine.box import Box
 from sequad.engine.filter import Filter
 from sequad.engine.hessian import HessianModel, quasi_newton
-from sequad.engine.knobs import knob
 from sequad.engine.line_search import Search, backtrack, second_order_correction
 from sequad.engine.method import Method
 from sequad.engine.multipliers import equality_multipliers, least_squares_multipliers
@@ -15,7 +14,7 @@ from sequad.engine.recovery import Route
 from sequad.engine.restoration import Restoration
 from sequad.engine.step import LARGE, Step, StepFinder
 from sequad.errors import Stop
-from sequad.evaluation._measures import relative_metric, relative_size
+from sequad.evaluation._measures import relative_metric
 from sequad.evaluation.point import Point
 from sequad.evaluation.scaling import objective_unit
 from sequad.linalg.matrix import largest
@@ -48,9 +47,6 @@ class Descent:
         self.filter = Filter(self.state.point.violation, route.cautious, memory)
         self.restoration: Restoration | None = None
         self.certain = False  # the last QP has shown positive curvature at the iterate
-        if knob("b0", 0) and not model.exact:
-            point = self.state.point
-            model.reset(max(self.evaluator.objective_unit, relative_size(point.gradient, point.x) / knob("b0", 0)))
 
     def iterate(self) -> None:
         """Move, or raise `Stop`: at a solution, a stall, or a minimum of the violation."""
@@ -104,7 +100,7 @@ class Descent:
         if not largest(program.hessian.values):
             if evaluator.gradient_floor == 0:  # without an objective the shortest step is the best
                 program = program._replace(convex=True, ridge=relative_metric(point.x))
-            elif room[0].size > knob("y0", LARGE) and not (self.finder.quadratic or state.y.any()):
+            elif room[0].size > LARGE and not (self.finder.quadratic or state.y.any()):
                 # All the curvature is the rows'. Without multipliers the QP would be an LP, costly and far off.
                 state.y = equality_multipliers(self.qp, program)
                 program = self.model.program(point, state.y, *room)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sequad.engine.box import Box
 from sequad.engine.hessian import HessianModel
 from sequad.engine.line_search import Search, backtrack
-from sequad.engine.box import Box
 from sequad.errors import Stop
 from sequad.evaluation._measures import relative_metric, relative_size
 from sequad.evaluation.evaluator import Evaluator
@@ -115,4 +115,6 @@ class Restoration:
             return self.model.program(point, y, lower, upper, 0.0)._replace(gradient=np.zeros(n))
         # Zeros on the Hessian's pattern, if that has been analysed, spare a second analysis.
         pattern = self.qp.hessian_pattern() or diagonal_pattern(n)
-        return QuadraticProgram(Matrix(pattern, np.zeros(pattern.size)), np.zeros(n), point.jacobian, lower, upper, True)
+        return QuadraticProgram(
+            Matrix(pattern, np.zeros(pattern.size)), np.zeros(n), point.jacobian, lower, upper, True
+        )

@@ -137,7 +137,9 @@ class StepFinder:
         """With hard rows if that goes well, else with elastic ones; None if the rows cannot be met."""
         evaluator, large = self.evaluator, self.evaluator.n + self.evaluator.m > LARGE
         floors, convexify = self._floors(point), self.convexify
-        solve = partial(self.qp.interior, floors=floors, tolerance=tolerance, convexify=convexify, last_shift=self.shift)
+        solve = partial(
+            self.qp.interior, floors=floors, tolerance=tolerance, convexify=convexify, last_shift=self.shift
+        )
         solution = solve(warm=(y, WARM_SHARE), limit=WARM_LIMIT) if large and y.any() else None
         if solution is None or solution.status is not QPStatus.solved:
             limit = HARD_LIMIT if evaluator.m and convexify else ITERATION_LIMIT

@@ -6,7 +6,7 @@ from sequad.linalg import sparse
 from sequad.linalg._backends import Backend, Lapack, Library
 from sequad.linalg._matrix import Pattern
 
-SMALL_ORDER = 90  # up to here LAPACK is done before a sparse library has been called
+SMALL_ORDER = 150  # up to here LAPACK is done before a sparse library has been called
 DENSE_FILL = 0.25  # share of the triangle beyond which the factor is as good as full
 SMALL_PIVOTED_ORDER = 300  # up to here LAPACK pivots faster than feral
 TRIAL_ORDER = 2500  # up to here, or
@@ -30,7 +30,7 @@ def first_backend(pattern: Pattern) -> Backend:
         return Library(sparse.Qdldl(pattern), order)
     counts = sparse.envelope(pattern) if order > TRIAL_ORDER else np.full(order, order / 2)
     light = sparse.Qdldl(pattern)
-    if counts @ counts > LONG_COLUMN * counts.sum() and pattern.size > 3 * order or counts @ counts > TRIAL_WORK:
+    if (counts @ counts > LONG_COLUMN * counts.sum() and pattern.size > 3 * order) or counts @ counts > TRIAL_WORK:
         counts = light.column_counts() if counts @ counts <= TRIAL_WORK else sparse.column_counts(pattern)
         _require_memory(counts.sum(), BYTES_AN_ENTRY * counts.sum())
         if counts @ counts > LONG_COLUMN * counts.sum():

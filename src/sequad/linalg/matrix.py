@@ -41,4 +41,6 @@ def as_matrix(array: Any, symmetric: bool = False) -> Matrix:
         stored.sum_duplicates()
     starts, index = np.ascontiguousarray(stored.indptr, np.intc), np.ascontiguousarray(stored.indices, np.intc)
     rows, columns = stored.shape
-    return compress(starts, index, np.ascontiguousarray(stored.data, float), rows, columns, stored.format == "csc", symmetric)
+    return compress(
+        starts, index, np.ascontiguousarray(stored.data, float), rows, columns, stored.format == "csc", symmetric
+    )

@@ -57,7 +57,13 @@ class QPSolver:
         self.space.set_bounds(lower, upper)
 
     def guess(
-        self, active: ActiveSet, y: Vector, steps: int = GUESS_STEPS, last_shift: float = -1.0, trusted: bool = False, shift: float = 0.0
+        self,
+        active: ActiveSet,
+        y: Vector,
+        steps: int = GUESS_STEPS,
+        last_shift: float = -1.0,
+        trusted: bool = False,
+        shift: float = 0.0,
     ) -> QPSolution | None:
         """The solution, if a few active-set steps find it. With ``last_shift`` an indefinite Hessian is shifted."""
         taken, shift = guess(self.space, active, y, steps, last_shift, self._check, trusted, shift)
