@@ -25,7 +25,9 @@ class Method(ABC):
     saved: tuple[str, ...] = ()
     recovers = True  # whether to try other routes before a bad verdict
 
-    def __init__(self, evaluator: Evaluator, termination: Termination, qp: QPSolver, options: Options, state: State):
+    def __init__(
+        self, evaluator: Evaluator, termination: Termination, qp: QPSolver, options: Options, state: State
+    ) -> None:
         self.evaluator, self.termination, self.qp = evaluator, termination, qp
         self.options, self.state = options, state
 

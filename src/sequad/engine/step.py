@@ -69,11 +69,9 @@ class StepFinder:
 
     def _suspect(self, solution: QPSolution, point: Point, y: Vector) -> bool:
         """Whether a stationary point of the QP lies uphill, or rests on rows that can hardly be met."""
-        evaluator = self.evaluator
-        if point.violation < FEASIBLE:
-            if point.gradient.dot(solution.step) > 1e-10 * (evaluator.objective_unit + abs(point.f)):
-                return True
-        return self._wild(solution.y, point, y)
+        rounding = 1e-10 * (self.evaluator.objective_unit + abs(point.f))
+        uphill = point.violation < FEASIBLE and point.gradient.dot(solution.step) > rounding
+        return uphill or self._wild(solution.y, point, y)
 
     def _wild(self, multipliers: Vector, point: Point, y: Vector) -> bool:
         if largest(multipliers) <= self.evaluator.objective_unit:

@@ -85,10 +85,10 @@ class QPSolver:
     ) -> QPSolution:
         """Solve by the interior-point method; if the Hessian is indefinite, to a local solution.
 
-        With ``convexify`` it is shifted instead, from near ``last_shift``, by as much as the iterates need. ``length`` is
-        the step's expected size, if known; ``warm`` the last multipliers and the share by which they may be off. A row's
-        violation v costs ``penalty * |v|`` or
-        ``v**2 / (2 * softness)``. Residuals and gap are relative to their terms, or to the three ``floors``.
+        With ``convexify`` it is shifted instead, from near ``last_shift``, by as much as the iterates need.
+        ``length`` is the step's expected size, if known; ``warm`` the last multipliers and the share by which they may
+        be off. A row's violation v costs ``penalty * |v|`` or ``v**2 / (2 * softness)``. Residuals and gap are
+        relative to their terms, or to the three ``floors``.
         """
         space = self.space
         method = self._interior.get(space) or self._interior.setdefault(space, InteriorPoint(space))

@@ -28,7 +28,9 @@ TROUBLES = {Outcome.stalled: "stalled", Outcome.infeasible: "locally infeasible"
 class Auto(Method):
     saved = ("route", "descent", "watch", "start", "escape", "kept", "kept_y", "escapes", "least_violation")
 
-    def __init__(self, evaluator: Evaluator, termination: Termination, qp: QPSolver, options: Options, state: State):
+    def __init__(
+        self, evaluator: Evaluator, termination: Termination, qp: QPSolver, options: Options, state: State
+    ) -> None:
         super().__init__(evaluator, termination, qp, options, state)
         self.route, self.start, self.escapes = 0, state.point, 0
         self.escape: Point | None = None  # the way on from a stationary iterate that may be no minimum
