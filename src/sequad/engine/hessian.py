@@ -14,6 +14,7 @@ from sequad.problem import Vector
 from sequad.qp.program import LowRank, QuadraticProgram
 
 DAMPING = 0.2  # Powell's
+YOUTH, LEAST_SCALING = 10, 0.25  # self-scaling saves evaluations early, and later forgets hard-won curvature
 DENSE_LIMIT = 400  # variables up to which a full BFGS matrix pays for its factorisations
 DENSE_REFUSAL = 10_000  # variables at which the matrix and its copies take some 4 GiB
 MEMORY = 8  # pairs in the limited-memory matrix
@@ -102,13 +103,27 @@ class QuasiNewton(HessianModel):
 
 
 class BFGS(QuasiNewton):
-    saved: tuple[str, ...] = ("matrix", "fresh")
+    """With ``self_scaling``, a young matrix that overrates a step's curvature shrinks as a whole (Oren, Luenberger)."""
+
+    saved: tuple[str, ...] = ("matrix", "fresh", "youth")
+    self_scaling = False
+    youth = 0  # the updates to come that may scale it
 
     def __init__(self, n: int, size: float = 1.0) -> None:
         if n > DENSE_REFUSAL:
             raise ValueError(f"a full BFGS matrix is limited to {DENSE_REFUSAL} variables; use hessian='lbfgs'")
         self.n, self.pattern = n, Pattern.full(n, n, symmetric=True)
         self.restart(size)
+
+    def learn(self, step: Vector, change: Vector) -> None:
+        if self.fresh:
+            self.youth = YOUTH * self.self_scaling
+        elif self.youth:
+            self.youth -= 1
+            curvature, modelled = step.dot(change), step.dot(self.times(step))
+            if 0 < curvature < modelled:
+                self.matrix = self.matrix * max(curvature / modelled, LEAST_SCALING)
+        super().learn(step, change)
 
     def restart(self, size: float) -> None:
         self.matrix = np.zeros((self.n, self.n))

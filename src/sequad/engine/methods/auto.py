@@ -6,7 +6,7 @@ import numpy as np
 
 from sequad.engine.curvature import leave_saddle, leave_unexplored
 from sequad.engine.descent import Descent
-from sequad.engine.hessian import DENSE_LIMIT, Exact, HessianModel, hessian_model, quasi_newton
+from sequad.engine.hessian import BFGS, DENSE_LIMIT, Exact, HessianModel, hessian_model, quasi_newton
 from sequad.engine.method import Method
 from sequad.engine.recovery import ROUTES, WINDOW, Route, Watch, nudged
 from sequad.engine.state import State
@@ -41,6 +41,8 @@ class Auto(Method):
 
     def _set_out(self, route: Route) -> None:
         model = self._model(route)
+        if isinstance(model, BFGS):
+            model.self_scaling = not route.monotone
         self.descent = Descent(self, model, route)
         window = WINDOW if model.exact else 2 * WINDOW + min(self.evaluator.n, DENSE_LIMIT)
         self.watch = Watch(window, 6 * window + 3 * self.evaluator.n)
