@@ -22,6 +22,7 @@ LARGE = 300  # order beyond which a QP's iterations cost more than a careful sta
 WARM_SHARE, WARM_LIMIT = 0.03, 30  # how far off the last multipliers are taken to be, and the iterations that they get
 HARD_LIMIT = 60  # iterations after which hard rows give way to elastic ones
 TIGHTEST, LOOSEST, FORCING = 1e-9, 1e-6, 1e-4  # a large QP's tolerance, and its ratio to the outer residual
+USABLE = 1e4  # tolerances within which a large QP that stalls is worth more than a second attempt
 ROUGH = 1e-5
 
 
@@ -138,18 +139,25 @@ class StepFinder:
         solve = partial(
             self.qp.interior, floors=floors, tolerance=tolerance, convexify=convexify, last_shift=self.shift
         )
-        solution = solve(warm=(y, WARM_SHARE), limit=WARM_LIMIT) if large and y.any() else None
-        if solution is None or solution.status is not QPStatus.solved:
-            limit = HARD_LIMIT if evaluator.m and convexify else ITERATION_LIMIT
-            solution = solve(length=None if large else length, limit=limit)
-        if not evaluator.m or (solution.error <= LOOSEST and not self._wild(solution.y, point, y)):
+        if large and y.any():
+            solution = solve(warm=(y, WARM_SHARE), limit=WARM_LIMIT)
+            usable = solution.error <= USABLE * tolerance and self._meets(point, solution)
+            if (usable or solution.status is QPStatus.solved) and not self._wild(solution.y, point, y):
+                return solution
+        limit = HARD_LIMIT if evaluator.m and convexify else ITERATION_LIMIT
+        solution = solve(length=None if large else length, limit=limit)
+        usable = large and solution.error <= USABLE * tolerance and self._meets(point, solution)
+        if not evaluator.m or ((usable or solution.error <= LOOSEST) and not self._wild(solution.y, point, y)):
             return solution
         feasible = point.violation <= FEASIBLE
         if solution.status is QPStatus.infeasible and not feasible:
             return None
         solution = solve(length=length, penalty=self._elastic_weight(point, y) * evaluator.limits.weight)
-        left = evaluator.limits.violations(point.c + point.jacobian.dot(solution.step))[0]
-        return solution if feasible or left <= 1e-8 + UNMET * point.violation else None
+        return solution if feasible or self._meets(point, solution) else None
+
+    def _meets(self, point: Point, solution: QPSolution) -> bool:
+        left = self.evaluator.limits.violations(point.c + point.jacobian.dot(solution.step))[0]
+        return left <= 1e-8 + UNMET * point.violation
 
     def _steepness(self, point: Point) -> float:
         return max(largest(point.gradient), self.evaluator.gradient_floor) or 1.0
