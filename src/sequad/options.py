@@ -118,11 +118,11 @@ def make_options(given: Mapping[str, Any]) -> Options:
     for name in given:
         if name not in FIELDS:
             raise TypeError(unknown_option(name))
-    return Options(**given) if given else DEFAULTS
+    return changed_options(DEFAULTS, given) if given else DEFAULTS
 
 
 def changed_options(options: Options, changes: Mapping[str, Any]) -> Options:
-    """`dataclasses.replace` in a tenth of its time, for each cycle of a real-time loop."""
+    """`dataclasses.replace` in a tenth of its time, which tells on a small problem."""
     for name, value in changes.items():
         if value is not FIELDS[name].default:
             _check(name, value, FIELDS[name].metadata)

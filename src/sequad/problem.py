@@ -10,6 +10,7 @@ Vector = NDArray[np.float64]
 Function = Callable[..., Any]
 
 INFINITE_BOUND = 1e19  # modelling tools write 1e20 or more for "no bound"
+LARGEST = float(np.finfo(float).max)
 
 
 class Block(NamedTuple):
@@ -165,7 +166,7 @@ def as_point(label: str, value: ArrayLike, size: int | None = None) -> Vector:
     if point.ndim != 1 or (point.size == 0 if size is None else point.size != size):
         wanted = "at least one number" if size is None else f"length {size}"
         raise ValueError(f"{label} must be a vector of {wanted}, not of shape {point.shape}")
-    if not np.isfinite(point).all():
+    if np.count_nonzero(np.isfinite(point)) < point.size:
         index = np.flatnonzero(~np.isfinite(point))[0]
         raise ValueError(f"{label}[{index}] is {point[index]}; it must be finite")
     return point
@@ -191,7 +192,7 @@ def as_bounds(
     high = as_vector(labels[1], np.inf if upper is None else upper, size)
     low[low <= -INFINITE_BOUND] = -np.inf
     high[high >= INFINITE_BOUND] = np.inf
-    sound = (low <= high) & (low < np.inf) & (high > -np.inf)
+    sound = np.maximum(low, -LARGEST) <= np.minimum(high, LARGEST)  # false for NaN and misplaced infinities
     if np.count_nonzero(sound) < size:
         index = np.flatnonzero(~sound)[0]
         for label, bound, impossible in zip(labels, (low[index], high[index]), (np.inf, -np.inf), strict=True):

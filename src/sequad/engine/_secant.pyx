@@ -1,8 +1,23 @@
-"""The rank-two update of a dense quasi-Newton matrix."""
+"""The inner loops of a quasi-Newton update."""
 
 from libc.math cimport isfinite
 
 from sequad.linalg._arrays cimport entries, new_vector
+
+
+def secant_pair(before, after, y, bint with_objective):
+    """The step between two points, and the change of the Lagrangian's gradient at one multiplier."""
+    step, old_pulls, new_pulls = after.x - before.x, before.jacobian.transposed_dot(y), after.jacobian.transposed_dot(y)
+    cdef Py_ssize_t j, n = len(step)
+    change = new_vector(n)
+    cdef const double* old_slope = entries(before.gradient, n)
+    cdef const double* new_slope = entries(after.gradient, n)
+    cdef const double* old_pull = entries(old_pulls, n)
+    cdef const double* new_pull = entries(new_pulls, n)
+    cdef double* out = entries(change, n)
+    for j in range(n):
+        out[j] = (new_slope[j] - old_slope[j] if with_objective else 0) + (old_pull[j] - new_pull[j])
+    return step, change
 
 
 def updated(matrix, gained, lost):

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from sequad.engine._secant import updated
+from sequad.engine._secant import secant_pair, updated
 from sequad.evaluation.evaluator import Evaluator
 from sequad.evaluation.point import Point
 from sequad.linalg._matrix import dominant_diagonal
@@ -61,17 +61,14 @@ class QuasiNewton(HessianModel):
     fresh = True
 
     def update(self, old: Point, new: Point, y: Vector, weight: float = 1.0) -> None:
-        step, change = new.x - old.x, new.gradient - old.gradient if weight else np.zeros(old.x.size)
-        if y.size:
-            change += old.jacobian.transposed_dot(y) - new.jacobian.transposed_dot(y)
-        self.learn(step, change)
+        self.learn(*secant_pair(old, new, y, weight != 0))
 
     def learn(self, step: Vector, change: Vector) -> None:
-        curvature = step.dot(change)
+        curvature = float(step.dot(change))
         if self.fresh and 0 < curvature < math.inf:
             self.resize(curvature / step.dot(step))
         product = self.times(step)
-        modelled = step.dot(product)
+        modelled = float(step.dot(product))
         if not (1e-300 < modelled < math.inf and math.isfinite(curvature)):
             return
         if curvature < DAMPING * modelled:

@@ -6,7 +6,7 @@ from sequad.engine.hessian import HessianModel
 from sequad.engine.state import State
 from sequad.engine.termination import Termination
 from sequad.errors import Stop
-from sequad.evaluation._measures import relative_size
+from sequad.evaluation._measures import move_size
 from sequad.evaluation.evaluator import Evaluator
 from sequad.evaluation.point import Point
 from sequad.options import Options
@@ -55,5 +55,5 @@ class Method(ABC):
     def move(self, point: Point, y: Vector, length: float, note: str, phase: str = "optimality") -> None:
         """Make a differentiated point the iterate."""
         state = self.state
-        state.step = relative_size(point.x - state.point.x, state.point.x)
+        state.step = move_size(state.point.x, point.x)
         state.point, state.y, state.step_length, state.note, state.phase = point, y, length, note, phase

@@ -209,3 +209,34 @@ def relative_size(direction, point):
     for j in range(n):
         size = max(size, fabs(step[j]) / max(1, fabs(x[j])))
     return size
+
+
+def relative_violation(point, Matrix jacobian not None, lower, upper):
+    """The largest violation of bounds on [x; J x], each over its bound or its row's largest entry; NaN if one is."""
+    cdef int i, n = jacobian.pattern.columns, m = jacobian.pattern.rows
+    product, slopes = jacobian.dot(point), jacobian.row_sizes()
+    cdef const double* x = entries(point, n)
+    cdef const double* c = entries(product, m)
+    cdef const double* slope = entries(slopes, m)
+    cdef const double* low = entries(lower, n + m)
+    cdef const double* high = entries(upper, n + m)
+    cdef double value, bound, share, worst = 0
+    for i in range(n + m):
+        value = x[i] if i < n else c[i - n]
+        bound = clip(value, low[i], high[i])
+        share = fabs(bound - value) / (max(fabs(bound), 1 if i < n else slope[i - n]) or 1)
+        if share != share:
+            return share
+        worst = max(worst, share)
+    return worst
+
+
+def move_size(origin, target):
+    """`relative_size` of the step from one point to another."""
+    cdef int j, n = len(origin)
+    cdef const double* start = entries(origin, n)
+    cdef const double* end = entries(target, n)
+    cdef double size = 0
+    for j in range(n):
+        size = max(size, fabs(end[j] - start[j]) / max(1, fabs(start[j])))
+    return size

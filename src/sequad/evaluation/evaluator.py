@@ -5,7 +5,7 @@ import operator
 import numpy as np
 
 from sequad.evaluation import scaling
-from sequad.evaluation._measures import Limits, relative_size
+from sequad.evaluation._measures import Limits, move_size
 from sequad.evaluation.gateway import Gateway
 from sequad.evaluation.point import Point
 from sequad.linalg.matrix import Matrix, largest
@@ -104,7 +104,7 @@ class Evaluator:
         point = Point(x, *found, *self.limits.violations(found[1]))
         best = self.best
         if best is not None and self.gradient_floor < 1:
-            self.note_slope(abs(point.f - best.f) / max(1.0, relative_size(x - best.x, best.x)) ** 2)
+            self.note_slope(abs(point.f - best.f) / max(1.0, move_size(best.x, x)) ** 2)
         if best is None or self.better(point, best):
             self.best = point
         return point

@@ -142,7 +142,8 @@ class Gateway(Meter):
         if found is None:
             found = self._derivatives[key] = self._differentiate(x, _joined(f, c) if self._first.stencils else None)
             size = x.size + OVERHEAD + (0 if isinstance(found, str) else found[1].pattern.size)
-            forget_oldest(self._derivatives, MEMORY // size)
+            if len(self._derivatives) * size > MEMORY:
+                forget_oldest(self._derivatives, MEMORY // size)
         if isinstance(found, str):
             self.last_failure = found
             return None

@@ -10,6 +10,7 @@ from scipy.optimize import OptimizeResult
 
 from sequad.engine.warm import Warm, active_rows, warm_of
 from sequad.errors import Stop
+from sequad.evaluation._box import Box
 from sequad.evaluation.budget import Budget
 from sequad.interfaces.native import run
 from sequad.linalg.definite import positive_semidefinite
@@ -93,7 +94,7 @@ def solve_qp(
     except Stop as stop:
         x = np.clip(0.0, program.lower[:n], program.upper[:n])
         return _result(program, stop.outcome, x, np.zeros(program.lower.size - n), np.zeros(n), 0)
-    x = np.clip(solution.step, program.lower[:n], program.upper[:n])
+    x = Box(program.lower[:n], program.upper[:n]).inside(solution.step)
     return _result(program, _outcome(solution, settings), x, solution.y, solution.z, solution.iterations)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse
 
+from sequad.evaluation._measures import relative_violation
 from sequad.linalg.matrix import Matrix, as_matrix, diagonal_pattern, largest
 from sequad.problem import Vector
 from sequad.qp.program import QPSolution, QPStatus, QuadraticProgram
@@ -35,11 +36,7 @@ def solve_convex(program: QuadraticProgram, tolerance: float, limit: int, check:
 
 def violation(program: QuadraticProgram, x: Vector) -> float:
     """The largest violation, each relative to its row's size."""
-    values = np.concatenate((x, program.jacobian.dot(x)))
-    bound = np.clip(values, program.lower, program.upper)
-    slopes = np.concatenate((np.ones(x.size), program.jacobian.row_sizes()))
-    sizes = np.maximum(np.abs(bound), slopes)
-    return largest((bound - values) / np.where(sizes > 0, sizes, 1))
+    return relative_violation(x, program.jacobian, program.lower, program.upper)
 
 
 def _flat(n: int) -> Matrix:

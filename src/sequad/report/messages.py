@@ -33,4 +33,4 @@ MESSAGES = {
 
 def message_of(outcome: Outcome, detail: str) -> str:
     happened, advice = MESSAGES[outcome]
-    return " ".join(part for part in (happened, detail, advice) if part)
+    return " ".join(filter(None, (happened, detail, advice)))
