@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sequad.evaluation._measures import relative_metric
+from sequad.evaluation._measures import relative_metric, relative_size
 from sequad.evaluation.evaluator import Evaluator
 from sequad.evaluation.point import Point
 from sequad.linalg.matrix import Matrix, diagonal_pattern
@@ -43,17 +43,19 @@ ROUTES = (
 STILL = 1e-10  # relative change of the objective that is none
 PROGRESS = 1e-2  # its relative fall over a window that is progress
 IDLE = 5  # iterations in a row that change nothing
+GROWING = 1.2  # steps that lengthen by this factor show a Hessian model that is still unlearning false curvature
 WINDOW = 50  # iterations over which a route must show progress
 
 
 class Watch:
     """Notices iterations that change nothing, and creeping or cycling over a longer span."""
 
-    saved = ("idle", "count", "marks", "lows", "allowance")
+    saved = ("idle", "count", "marks", "lows", "allowance", "size")
 
     def __init__(self, window: int, allowance: int) -> None:
         self.allowance = allowance  # iterations after which a falling objective alone is no longer progress
         self.window, self.idle, self.count = window, 0, 0
+        self.size = math.inf  # of the last step, if it changed nothing
         self.marks = [math.inf] * 3
         self.lows = [math.inf] * 3  # violation, objective and stationarity
 
@@ -61,7 +63,11 @@ class Watch:
         """``noise`` is the objective's, given only where the violation is within the rows' own."""
         still = abs(new.f - old.f) <= max(STILL * abs(old.f), noise)
         still = still and (noise > 0 or new.infeasibility <= 1e-8 or abs(new.violation - old.violation) <= 1e-12)
-        self.idle = self.idle + 1 if still and stationarity > 0.9 * self.lows[2] else 0
+        if still and stationarity > 0.9 * self.lows[2]:
+            last, self.size = self.size, relative_size(new.x - old.x, old.x)
+            self.idle += noise > 0 or self.size <= GROWING * last
+        else:
+            self.idle, self.size = 0, math.inf
         lows = self.lows
         lows[0], lows[1], lows[2] = min(lows[0], new.violation), min(lows[1], new.f), min(lows[2], stationarity)
         self.count += 1
