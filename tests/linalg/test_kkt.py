@@ -63,3 +63,15 @@ def test_a_factor_too_large_for_memory_is_refused(monkeypatch):
     pattern = as_matrix(edges + edges.T + sp.eye_array(30_000), symmetric=True).pattern
     with pytest.raises(MemoryError, match="GiB"):
         choice.first_backend(pattern)
+
+
+def test_a_long_chain_is_solved_in_spite_of_its_small_eigenvalues():
+    """The rows x[0] = b[0] and x[k] - x[k - 1] = b[k] sum b. Their least eigenvalue is about 1 / stages**2."""
+    stages = 300_000
+    J = sp.eye_array(stages) - sp.eye_array(stages, k=-1)
+    kkt = KKT(as_matrix(sp.eye_array(stages), symmetric=True), as_matrix(J))
+    b = np.random.default_rng(0).normal(size=stages)
+    assert kkt.factor(np.zeros(2 * stages))
+    solution, _ = kkt.solve(np.r_[np.zeros(stages), b])
+    np.testing.assert_allclose(solution[:stages], np.cumsum(b), atol=1e-6)
+    assert kkt.solves <= 5

@@ -15,6 +15,8 @@ DENSE_WORK = 0.1  # share of a dense factorisation's work beyond which LAPACK is
 LONG_COLUMN = 150  # mean operations an entry beyond which feral's dense kernels beat qdldl
 HEAVY_WORK = 2e8  # and operations in all
 THREADED_WORK = 1e9  # operations beyond which feral's threads pay
+CHAIN_ORDER = 50_000  # up to here refinement finds a chain's eigenvalues beneath qdldl's usual regularisation
+CHAIN_SHARE, LEAST_REGULARIZATION = 1e-2, 1e-13  # of a chain's least eigenvalue; and what still leaves three digits
 BYTES_AN_ENTRY = 24  # value, index, and the fronts in progress
 
 
@@ -30,6 +32,10 @@ def first_backend(pattern: Pattern) -> Backend:
         return Library(sparse.Qdldl(pattern), order)
     counts = sparse.envelope(pattern) if order > TRIAL_ORDER else np.full(order, order / 2)
     light = sparse.Qdldl(pattern)
+    if order > CHAIN_ORDER:
+        # A narrow band is a chain of stages, as in optimal control, with eigenvalues down to about 1 / stages**2.
+        fitting = CHAIN_SHARE * float(counts.max() / order) ** 2
+        light.regularization = min(light.regularization, max(fitting, LEAST_REGULARIZATION))
     if (counts @ counts > LONG_COLUMN * counts.sum() and pattern.size > 3 * order) or counts @ counts > TRIAL_WORK:
         counts = light.column_counts() if counts @ counts <= TRIAL_WORK else sparse.column_counts(pattern)
         _require_memory(counts.sum(), BYTES_AN_ENTRY * counts.sum())
