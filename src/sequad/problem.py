@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Vector = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 Function = Callable[..., Any]
 
 INFINITE_BOUND = 1e19  # modelling tools write 1e20 or more for "no bound"

@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from sequad import EvaluationError, Problem
 from sequad.expressions import recording
-from sequad.expressions.trace import Trace, TraceError, check_trace, traced
+from sequad.expressions.trace import Trace, TraceError, traced
 from sequad.problem import Block
 
 X = np.array([0.4, 0.9, 1.3])
@@ -44,12 +44,13 @@ def test_parameters_stay_live():
 
     parameters = {"weight": 1.0, "power": 2.5, "target": np.ones((2, 3))}
     original = Problem(cost, X, constraints=rows, lower=[0, 0], parameters=parameters)
-    problem = traced(original)
+    trace = Trace(original)
+    problem = trace.problem
     assert problem.linear.all()
     for changes in ({}, {"weight": 3.0}, {"weight": 4.0, "power": 3, "target": [[1, 2, 3], [4, 5, 6]]}):
         changed = original.replace(parameters=changes)
         assert_derivatives(problem.replace(parameters=changes), lambda x, p=changed: values(p, x), X)
-        check_trace(original, problem.replace(parameters=changes), X)
+        trace.check(X, problem.replace(parameters=changes))
 
 
 def test_blocks():
@@ -178,11 +179,11 @@ def test_a_disagreement_at_the_start():
 def test_a_disagreement_at_the_answer(scale):
     state = [scale]
     original = Problem(lambda x: state[0] * (x @ x), X)
-    problem = traced(original)
-    check_trace(original, problem, 2 * X)
+    trace = Trace(original)
+    trace.check(2 * X)
     state[0] *= 1 + 1e-7
     with pytest.raises(TraceError, match=r"the objective is .* at the answer"):
-        check_trace(original, problem, 2 * X)
+        trace.check(2 * X)
 
 
 def test_an_answer_that_the_function_refuses():

@@ -4,6 +4,7 @@ import numpy as np
 
 from sequad.engine.hessian import HessianModel
 from sequad.engine.line_search import backtrack
+from sequad.engine.multipliers import FIRM, REACHED
 from sequad.evaluation._measures import relative_size
 from sequad.evaluation.evaluator import Evaluator
 from sequad.evaluation.point import Point
@@ -12,8 +13,6 @@ from sequad.problem import Vector
 from sequad.qp.curvature import negative_curvature
 from sequad.qp.solver import QPSolver
 
-REACHED = 1e-6  # relative distance within which a bound counts as reached
-FIRM = 1e-6  # the multiplier, relative to the gradient, above which a bound is strongly active
 SLIGHT = 1e-6  # negative curvature below this share of the gradient is within the solution's own error
 FIRST_SIZE = 0.5
 TRIALS = 5

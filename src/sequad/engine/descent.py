@@ -32,7 +32,7 @@ HOPELESS_LENGTH = 1e-4  # an infeasible point is better served by a new directio
 ABSURD = 1e3  # radii beyond which a whole step is not worth an evaluation
 WIDE_GAIN = 0.1  # share of the promised fall of the violation that a step beyond the box must deliver
 MEMORY = 5  # objectives that a nonmonotone search looks back on
-RESTORATION_CURVATURE = 1e-2
+RESTORATION_CURVATURE = 1e-2  # restoration's first quasi-Newton matrix; small, to start near Gauss-Newton
 
 
 class Descent:

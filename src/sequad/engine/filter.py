@@ -1,9 +1,9 @@
 """Waechter and Biegler's filter, with IPOPT's constants."""
 
+from sequad.engine.line_search import ARMIJO
 from sequad.evaluation.point import Point
 
 MARGIN = 1e-5
-ARMIJO = 1e-4
 CEILING = 1e4  # times the first violation
 LOW_CEILING = 1e-2  # keeps the iterates beside the feasible set
 NEARLY_FEASIBLE = 1e-4  # likewise; below it the objective must fall if the step promises so

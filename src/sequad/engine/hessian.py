@@ -9,7 +9,7 @@ from sequad.engine._secant import secant_pair, updated
 from sequad.evaluation.evaluator import Evaluator
 from sequad.evaluation.point import Point
 from sequad.linalg._matrix import dominant_diagonal
-from sequad.linalg.matrix import Matrix, Pattern, diagonal_pattern, largest
+from sequad.linalg.matrix import Matrix, Pattern, diagonal_matrix, diagonal_pattern, largest
 from sequad.problem import Vector
 from sequad.qp.program import LowRank, QuadraticProgram
 
@@ -49,7 +49,7 @@ class Exact(HessianModel):
         evaluator = self.evaluator
         matrix = evaluator.hessian(point, y, weight, self.differences)
         if matrix is None:  # infinite curvature, as of x**1.5 at zero: one steepest-descent step leaves it
-            matrix = Matrix(diagonal_pattern(evaluator.n), np.full(evaluator.n, evaluator.objective_unit))
+            matrix = diagonal_matrix(np.full(evaluator.n, evaluator.objective_unit))
         elif evaluator.gradient_floor < 1 and weight and not np.count_nonzero(y):
             evaluator.note_slope(largest(matrix.values))
         return QuadraticProgram(matrix, point.gradient, point.jacobian, lower, upper, dominant_diagonal(matrix, 0.0))
@@ -58,6 +58,7 @@ class Exact(HessianModel):
 class QuasiNewton(HessianModel):
     """Powell's damped BFGS update, on a pair that is formed at one multiplier."""
 
+    n: int
     fresh = True
 
     def update(self, old: Point, new: Point, y: Vector, weight: float = 1.0) -> None:
@@ -86,8 +87,6 @@ class QuasiNewton(HessianModel):
         """Size the first matrix by the first step's curvature, but not down to its rounding."""
         self.restart(max(size, 1e-6 * self.times(np.ones(self.n))[0]))
 
-    n: int
-
     @abstractmethod
     def restart(self, size: float) -> None: ...
 
@@ -103,6 +102,7 @@ class BFGS(QuasiNewton):
     """With ``self_scaling``, a young matrix that overrates a step's curvature shrinks as a whole (Oren, Luenberger)."""
 
     saved: tuple[str, ...] = ("matrix", "fresh", "youth")
+    matrix: Vector
     self_scaling = False
     youth = 0  # the updates to come that may scale it
 

@@ -12,6 +12,7 @@ from sequad.qp.solver import QPSolver
 
 Test = Callable[[Point, float], bool]  # whether to accept this trial point at this length
 
+ARMIJO = 1e-4  # share of the promised fall that a step must deliver (Nocedal and Wright, section 3.1)
 LEAST = 0.25  # interpolation may shorten a step to no less; a smaller share creeps along valleys
 WILD = 10.0  # growth of the violation beyond which a trial says nothing about the objective
 

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.linalg.lapack import dpotrf
 
+from sequad.evaluation.differences import EPSILON
 from sequad.problem import Vector
 
-EPSILON = float(np.finfo(float).eps)
 DEFINITE = 1e-10  # a pivot that cancellation has brought below this share of its entry may be zero
 
 

@@ -7,15 +7,16 @@ from scipy.optimize import nnls
 
 from sequad.evaluation.evaluator import Evaluator
 from sequad.evaluation.point import Point
-from sequad.linalg.matrix import Matrix, all_finite, diagonal_pattern, largest
+from sequad.linalg.matrix import Matrix, all_finite, diagonal_matrix, largest
 from sequad.problem import Vector
 from sequad.qp.program import QuadraticProgram
 from sequad.qp.solver import QPSolver
 
+REACHED = 1e-6  # relative distance within which a bound counts as reached
+FIRM = 1e-6  # the multiplier, relative to the gradient, above which a bound is strongly active
 DENSE_ORDER = 400  # up to here a dense method, which resolves nearly dependent rows, is affordable
 CANDIDATE = 1e-3  # relative distance within which that method lets a bound carry a multiplier
 WILD = 1e3  # IPOPT discards first multipliers above this
-NEAR = 1e-6  # relative distance within which a bound counts as reached
 
 
 def least_squares_multipliers(evaluator: Evaluator, qp: QPSolver, point: Point) -> Vector:
@@ -26,9 +27,9 @@ def least_squares_multipliers(evaluator: Evaluator, qp: QPSolver, point: Point) 
     lower, upper = evaluator.limits.room(point.x, point.c)
     if evaluator.n + evaluator.m <= DENSE_ORDER:
         return _by_nonnegative_least_squares(point, -lower, upper)
-    near = NEAR * np.maximum(1, np.abs(np.concatenate((point.x, point.c))))
+    near = REACHED * np.maximum(1, np.abs(np.concatenate((point.x, point.c))))
     lower, upper = np.where(lower >= -near, 0, -np.inf), np.where(upper <= near, 0, np.inf)
-    identity = Matrix(diagonal_pattern(evaluator.n), np.ones(evaluator.n))
+    identity = diagonal_matrix(np.ones(evaluator.n))
     qp.load(QuadraticProgram(identity, point.gradient / steepness, point.jacobian, lower, upper, convex=True))
     y = steepness * qp.interior(length=1.0, tolerance=1e-12, floors=(1e-6, 1e-6, 1e-12)).y
     return y if all_finite(y) else np.zeros(evaluator.m)

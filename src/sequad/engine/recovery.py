@@ -8,7 +8,7 @@ import numpy as np
 from sequad.evaluation._measures import relative_metric, relative_size
 from sequad.evaluation.evaluator import Evaluator
 from sequad.evaluation.point import Point
-from sequad.linalg.matrix import Matrix, diagonal_pattern
+from sequad.linalg.matrix import diagonal_matrix
 from sequad.problem import Vector
 from sequad.qp.program import QPStatus, QuadraticProgram
 from sequad.qp.solver import QPSolver
@@ -104,7 +104,7 @@ def _on_linear_rows(evaluator: Evaluator, qp: QPSolver, point: Point, x: Vector)
     lower, upper = limits.room(point.x, point.c)
     lower[n:][~linear], upper[n:][~linear] = -np.inf, np.inf
     weights = relative_metric(point.x)
-    metric = Matrix(diagonal_pattern(n), weights)
+    metric = diagonal_matrix(weights)
     qp.load(QuadraticProgram(metric, weights * (point.x - x), point.jacobian, lower, upper, convex=True))
     solution = qp.interior(length=1.0)
     return limits.advance(point.x, solution.step, 1.0) if solution.status is QPStatus.solved else point.x

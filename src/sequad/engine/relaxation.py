@@ -1,4 +1,7 @@
-"""Making inconsistent linearised constraints consistent, by asking of them only what a step can reach."""
+"""Making inconsistent linearised constraints consistent, by asking of them only what a step can reach.
+
+Both ways take the Jacobian, the bounds on [d; J d], the rows' weights, a bound on each |d|, and the clock's check.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from sequad.linalg.matrix import Matrix, as_matrix, diagonal_pattern, largest
+from sequad.linalg.matrix import Matrix, as_matrix, diagonal_matrix, largest
 from sequad.problem import Vector
 from sequad.qp.program import QuadraticProgram
 from sequad.qp.solver import QPSolver
@@ -22,10 +25,6 @@ class Relaxed(NamedTuple):
     lower: Vector
     upper: Vector
     left: float
-
-
-# Both take the Jacobian, the bounds on [d; J d], the rows' weights, a bound on each |d|, and the clock's check.
-Relaxation = Callable[[Matrix, Vector, Vector, Vector, Vector, Callable[[], None] | None], Relaxed]
 
 
 def misses(rows: Vector, lower: Vector, upper: Vector) -> Vector:
@@ -45,7 +44,7 @@ def least_largest_violation(
     sides = scipy.sparse.vstack([rows[np.isfinite(low)], -rows[np.isfinite(high)]])
     limits = np.concatenate([low[np.isfinite(low)], -high[np.isfinite(high)]])
     program = QuadraticProgram(
-        Matrix(diagonal_pattern(n + 1), np.zeros(n + 1)),
+        diagonal_matrix(np.zeros(n + 1)),
         np.append(np.zeros(n), 1.0),
         as_matrix(scipy.sparse.hstack([sides, np.ones((limits.size, 1))])),
         np.concatenate([np.maximum(lower[:n] / reach, -1), [0.0], limits]),
@@ -72,9 +71,7 @@ def least_squared_violation(
     low = np.append(np.maximum(lower[:n] / reach, -1), lower[n:] * weight / violation)
     high = np.append(np.minimum(upper[:n] / reach, 1), upper[n:] * weight / violation)
     solver = QPSolver(check)
-    solver.load(
-        QuadraticProgram(Matrix(diagonal_pattern(n), np.full(n, TIE_BREAK)), np.zeros(n), rows, low, high, True)
-    )
+    solver.load(QuadraticProgram(diagonal_matrix(np.full(n, TIE_BREAK)), np.zeros(n), rows, low, high, True))
     step = np.clip(solver.interior(length=1.0, softness=np.ones(weight.size)).step, low[:n], high[:n])
     left = float(np.linalg.norm(misses(rows.dot(step), low[n:], high[n:])))
     if not left < 1:

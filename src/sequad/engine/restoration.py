@@ -7,7 +7,7 @@ import numpy as np
 
 from sequad.engine.box import Box
 from sequad.engine.hessian import HessianModel
-from sequad.engine.line_search import Search, backtrack
+from sequad.engine.line_search import ARMIJO, Search, backtrack
 from sequad.errors import Stop
 from sequad.evaluation._measures import relative_metric, relative_size
 from sequad.evaluation.evaluator import Evaluator
@@ -23,7 +23,6 @@ SLOW = 0.2  # a step that removes less of the violation, and less than it promis
 STATIONARY = 1e-8  # share of the violation that the model must promise to remove
 SMALLEST_RADIUS = 1e-12
 ENOUGH = 1e-2  # share of the first violation at which the ordinary iteration gets another try
-ARMIJO = 1e-4
 
 
 class Restored(NamedTuple):

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sequad.engine.multipliers import FIRM, REACHED
 from sequad.evaluation._box import Box
 from sequad.evaluation._measures import relative_size
 from sequad.evaluation.evaluator import Evaluator
@@ -17,8 +18,6 @@ from sequad.problem import Problem, Vector
 from sequad.qp.program import QuadraticProgram
 from sequad.qp.solver import QPSolver
 
-REACHED = 1e-6  # relative distance within which a bound counts as reached
-FIRM = 1e-6  # the multiplier, relative to the gradient, below which a bound may not be active at all
 SOLVABLE = 1e-6  # the relative residual that shows a system to be singular
 HUGE = 1e9  # as does an answer this much larger than its question
 SETTLED = 1e-4  # a longer Newton step from a solution shows that the curvature vanishes there

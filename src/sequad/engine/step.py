@@ -23,7 +23,7 @@ WARM_SHARE, WARM_LIMIT = 0.03, 30  # how far off the last multipliers are taken 
 HARD_LIMIT = 60  # iterations after which hard rows give way to elastic ones
 TIGHTEST, LOOSEST, FORCING = 1e-9, 1e-6, 1e-4  # a large QP's tolerance, and its ratio to the outer residual
 USABLE = 1e4  # tolerances within which a large QP that stalls is worth more than a second attempt
-ROUGH = 1e-5
+ROUGH = 1e-5  # a QP left with a larger error gives a direction, but no multipliers to keep
 
 
 class Step(NamedTuple):

@@ -4,15 +4,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sequad.evaluation._box import Box
 from sequad.evaluation.functions import Meter, Source
 from sequad.evaluation.groups import Indices, column_groups, members_of
 from sequad.linalg.matrix import Pattern, all_finite
-from sequad.problem import Vector
-
-Mask = NDArray[np.bool_]
+from sequad.problem import Mask, Vector
 
 BATCH = 2**22  # numbers in the points of one batch, which bounds its memory
 RETREATS = (-1.0, 1e-2, -1e-2, 1e-5, -1e-5)  # multiples of a step that failed: the other side, then nearer

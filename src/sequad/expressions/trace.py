@@ -105,13 +105,6 @@ def traced(problem: Problem) -> Problem:
     return Trace(problem).problem
 
 
-def check_trace(original: Problem, traced: Problem, x: Vector) -> None:
-    """Raise `TraceError` unless the traced problem gives the original's values at x."""
-    if traced.objective is not original.objective:
-        blocks = [Block(original.objective, 1, label="the objective"), *blocks_of(original)]
-        _compare(blocks, traced, x, _values(blocks, x, traced))
-
-
 def _run(function: Any, problem: Problem) -> Any:
     """The function's value on the graph's leaves."""
     parameters, first = {}, problem.n

@@ -8,7 +8,16 @@ from numpy.typing import ArrayLike, NDArray
 
 from sequad.linalg._matrix import Matrix, Pattern, all_finite, compress, largest
 
-__all__ = ["Matrix", "Pattern", "all_finite", "as_matrix", "diagonal_pattern", "largest", "pattern_of"]
+__all__ = [
+    "Matrix",
+    "Pattern",
+    "all_finite",
+    "as_matrix",
+    "diagonal_matrix",
+    "diagonal_pattern",
+    "largest",
+    "pattern_of",
+]
 
 
 def pattern_of(
@@ -27,6 +36,10 @@ def pattern_of(
 
 def diagonal_pattern(size: int) -> Pattern:
     return Pattern(np.arange(size + 1), np.arange(size), size, symmetric=True)
+
+
+def diagonal_matrix(values: NDArray[np.float64]) -> Matrix:
+    return Matrix(diagonal_pattern(values.size), values)
 
 
 def as_matrix(array: Any, symmetric: bool = False) -> Matrix:

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 
 from sequad.evaluation._measures import relative_violation
-from sequad.linalg.matrix import Matrix, as_matrix, diagonal_pattern, largest
+from sequad.linalg.matrix import Matrix, as_matrix, diagonal_matrix, largest
 from sequad.problem import Vector
 from sequad.qp.program import QPSolution, QPStatus, QuadraticProgram
 from sequad.qp.solver import QPSolver
@@ -40,7 +40,7 @@ def violation(program: QuadraticProgram, x: Vector) -> float:
 
 
 def _flat(n: int) -> Matrix:
-    return Matrix(diagonal_pattern(n), np.zeros(n))
+    return diagonal_matrix(np.zeros(n))
 
 
 def _least_violation(program: QuadraticProgram, qp: QPSolver) -> QPSolution:

@@ -1,13 +1,10 @@
 """Directions of negative curvature, by inverse iteration on the KKT system."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sequad.linalg.matrix import largest
-from sequad.problem import Vector
+from sequad.problem import Mask, Vector
 from sequad.qp.solver import QPSolver
-
-Mask = NDArray[np.bool_]
 
 ROUNDS = 4  # of holding the weakly active bounds that a direction would cross
 INVERSE_ITERATIONS = 30

@@ -7,9 +7,9 @@ import numpy as np
 import scipy.sparse
 from scipy.optimize import linprog
 
-from sequad.problem import Vector
+from sequad.problem import Mask, Vector
 from sequad.report.findings import Finding
-from sequad.report.sheet import Mask, Sheet, Table, row_maxima
+from sequad.report.sheet import Sheet, Table, row_maxima
 from sequad.result import Outcome
 
 PATIENCE = 2.0  # seconds for the linear program

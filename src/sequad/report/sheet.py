@@ -7,10 +7,9 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from sequad.problem import Vector
+from sequad.problem import Mask, Vector
 
 Indices = NDArray[np.intp]
-Mask = NDArray[np.bool_]
 Sampler = Callable[[Vector], Vector]  # [objective; constraints] at a point, NaN where they fail
 
 NEAR = 1e-6  # a value this close to a bound, relative to its size, is on it

@@ -10,14 +10,13 @@ from sequad.engine.exact_penalty import MaximumPenalty
 from sequad.engine.hessian import QuasiNewton
 from sequad.engine.interpolation import quadratic_search
 from sequad.engine.line import Line
-from sequad.engine.line_search import Search
+from sequad.engine.line_search import ARMIJO, Search
 from sequad.engine.methods.published import Direction, Published, Taken
 from sequad.engine.relaxation import least_largest_violation
 from sequad.qp.program import QPStatus
 
 DECREASE = 0.5  # of |d|^2, in the paper's Armijo test
 HALVINGS = 3  # after which Armijo's search hands over
-ARMIJO = 1e-4  # of the slope, in the last resort
 
 
 class Adaptive(Published):

@@ -6,9 +6,10 @@ import numpy as np
 
 from sequad.engine.augmented_lagrangian import AugmentedLagrangian
 from sequad.engine.convex_hessians import SeededBFGS
-from sequad.engine.filter import ARMIJO, CEILING, MARGIN, NEARLY_FEASIBLE, NEGLIGIBLE, OBJECTIVE_POWER, VIOLATION_POWER
+from sequad.engine.filter import CEILING, MARGIN, NEARLY_FEASIBLE, NEGLIGIBLE, OBJECTIVE_POWER, VIOLATION_POWER
 from sequad.engine.hessian import QuasiNewton
 from sequad.engine.line import Line
+from sequad.engine.line_search import ARMIJO
 from sequad.engine.methods.published import Direction, Published, Taken
 from sequad.evaluation.point import Point
 

@@ -6,9 +6,8 @@ from sequad.engine.augmented_lagrangian import AugmentedLagrangian
 from sequad.engine.convex_hessians import SeededBFGS
 from sequad.engine.hessian import QuasiNewton
 from sequad.engine.line import Line
+from sequad.engine.line_search import ARMIJO
 from sequad.engine.methods.published import Direction, Published, Taken
-
-ARMIJO = 1e-4
 
 
 class Merit(Published):

@@ -6,6 +6,7 @@ from sequad.engine.augmented_lagrangian import AugmentedLagrangian
 from sequad.engine.convex_hessians import made_definite
 from sequad.engine.hessian import HessianModel, hessian_model
 from sequad.engine.line import Line
+from sequad.engine.line_search import ARMIJO
 from sequad.engine.methods.published import FIRST_RADIUS, SHORT, Direction, Published, Taken
 from sequad.engine.null_space import Equalities, solve_in_null_space
 from sequad.engine.relaxation import misses
@@ -15,7 +16,6 @@ from sequad.qp.program import QPSolution, QPStatus, QuadraticProgram
 
 MAX_VARIABLES = 500  # an iteration costs n gradients and O(n^3) operations
 MAX_ROWS = 5000
-ARMIJO = 1e-4
 LEAST_PENALTY = 1e-3
 BACKWARDS = (-0.1, -0.01, -0.001)  # the negative step lengths that are tried
 FALLBACK_MULTIPLIER = 1.0  # of a violated inequality when the QP is infeasible, in the scaled problem

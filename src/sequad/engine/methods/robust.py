@@ -7,7 +7,7 @@ from sequad.engine.line import Line
 from sequad.engine.methods.published import Direction, Published, Taken
 from sequad.engine.relaxation import least_largest_violation
 from sequad.errors import Stop
-from sequad.linalg.matrix import Matrix, diagonal_pattern, largest
+from sequad.linalg.matrix import diagonal_matrix, largest
 from sequad.problem import Vector
 from sequad.qp.program import QPSolution, QuadraticProgram
 from sequad.result import SUCCESSES, Outcome
@@ -56,7 +56,7 @@ class Robust(Published):
             return None
         target = np.append(np.zeros(n), start.c + start.jacobian.dot(line.step) - end.c)
         lower, upper = np.where(held, target, -np.inf), np.where(held, target, np.inf)
-        identity = Matrix(diagonal_pattern(n), np.ones(n))
+        identity = diagonal_matrix(np.ones(n))
         self.qp.load(QuadraticProgram(identity, np.zeros(n), start.jacobian, lower, upper, convex=True))
         found = self.qp.guess(solution.active, np.zeros(solution.y.size), steps=1)
         if found is None or not 1e-12 < np.linalg.norm(found.step) / np.linalg.norm(line.step) <= 1:

@@ -5,6 +5,7 @@ import numpy as np
 from sequad.engine.hessian import Exact, HessianModel
 from sequad.engine.method import Method
 from sequad.engine.methods.auto import Auto
+from sequad.engine.multipliers import FIRM
 from sequad.engine.state import State
 from sequad.engine.termination import Termination
 from sequad.errors import Stop
@@ -18,7 +19,6 @@ from sequad.result import Outcome
 
 LONGEST = 0.5  # a longer first step, relative to the variables, shows that the problem is no neighbour of the last
 CONTRACTION = 0.5  # each step must be shorter than this share of the one before
-FIRM = 1e-6  # the multiplier, relative to the gradient, above which a bound is strongly active
 
 
 class Tracking(Method):
