@@ -119,7 +119,8 @@ class Descent:
         """Multipliers that show the feasible iterate to be a solution, if the step has found any."""
         termination, point, y = self.method.termination, self.state.point, step.y
         residuals = termination.residuals(point, y)
-        if max(residuals) <= termination.tol or (residuals[1] <= termination.tol and step.size <= NEGLIGIBLE_STEP):
+        negligible = self.model.exact and step.size <= NEGLIGIBLE_STEP
+        if max(residuals) <= termination.tol or (negligible and residuals[1] <= termination.tol):
             return y
         if y.size and step.size < CLOSE and residuals[1] > 10 * step.size:
             steepness = max(largest(point.gradient), self.evaluator.gradient_floor)

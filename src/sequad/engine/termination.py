@@ -89,9 +89,8 @@ class Termination:
         return None
 
     def _hidden_slope(self, point: Point, y: Vector) -> bool:
-        """Whether the point only looks stationary, because a huge variable's slope is small in the user's units."""
-        units = self.evaluator.units
-        if units is None or units.max() <= 1:
+        """Whether the point only looks stationary, because a large variable's slope is small in the user's units."""
+        if largest(self.evaluator.unscaled(point.x)) <= 1 and self.evaluator.units is None:
             return False
         return self.residuals(point, y, self.evaluator.derivative_error(point, y))[2] > max(self.tol, LARGEST_EXCUSE)
 

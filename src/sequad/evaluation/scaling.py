@@ -29,7 +29,11 @@ def variable_units(problem: Problem, x: Vector, f: float, c: Vector, g: Vector, 
     huge = (size == 0) & (shortest > FROM_ZERO) & (shortest < np.inf) & (width > FROM_ZERO)
     units = np.where(tiny | huge, np.maximum(size, shortest), np.where(size >= HUGE, size, 1.0))
     units = np.where((width > 0) & ((width < TINY) | tiny | huge), np.minimum(units, width), units)
-    return None if (units == 1).all() else units
+    if (units == 1).all():
+        return None
+    # Where some units are extreme, those of the others are no accident either.
+    own = (units == 1) & ((size > 1) | ((size > TINY) & (longest < TELLING)))
+    return np.where(own, size, units)
 
 
 def _out_of_reach(problem: Problem, c: Vector, jacobian: Matrix, moves: Vector) -> bool:
