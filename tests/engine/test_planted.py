@@ -51,10 +51,7 @@ def quiet_overflow():
 # With BFGS, seeds 2, 122 and 162 pass through a run of tiny but lengthening steps, which is no stall.
 @pytest.mark.parametrize("hessian", ["exact", "bfgs"])
 @pytest.mark.parametrize("seed", [*range(60), 122, 162, 5698])
-def test_the_planted_solution_is_found_at_any_scale(seed, hessian, request):
-    if (seed, hessian) == (58, "exact"):
-        reason = "a variable just too large to be rescaled meets tol 1% of its size from its bound"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+def test_the_planted_solution_is_found_at_any_scale(seed, hessian):
     problem, answer, unit = planted(seed)
     result = sequad.solve(problem, hessian=hessian)
     assert result.success

@@ -32,8 +32,8 @@ def variable_units(problem: Problem, x: Vector, f: float, c: Vector, g: Vector, 
     if (units == 1).all():
         return None
     # Where some units are extreme, those of the others are no accident either.
-    own = (units == 1) & ((size > 1) | ((size > TINY) & (longest < TELLING)))
-    return np.where(own, size, units)
+    own = (units == 1) & ((size > 1) | ((size > 0) & (shortest < TELLING)))
+    return np.where(own, np.where(size > 1, size, np.maximum(size, shortest)), units)
 
 
 def _out_of_reach(problem: Problem, c: Vector, jacobian: Matrix, moves: Vector) -> bool:
