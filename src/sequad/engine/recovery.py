@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sequad.evaluation._measures import relative_metric, relative_size
+from sequad.evaluation._measures import move_size, relative_metric
 from sequad.evaluation.evaluator import Evaluator
 from sequad.evaluation.point import Point
 from sequad.linalg.matrix import diagonal_matrix
@@ -64,7 +64,7 @@ class Watch:
         still = abs(new.f - old.f) <= max(STILL * abs(old.f), noise)
         still = still and (noise > 0 or new.infeasibility <= 1e-8 or abs(new.violation - old.violation) <= 1e-12)
         if still and stationarity > 0.9 * self.lows[2]:
-            last, self.size = self.size, relative_size(new.x - old.x, old.x)
+            last, self.size = self.size, move_size(old.x, new.x)
             self.idle += noise > 0 or self.size <= GROWING * last
         else:
             self.idle, self.size = 0, math.inf
