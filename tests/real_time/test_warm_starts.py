@@ -34,7 +34,9 @@ def test_the_quasi_newton_matrix_is_carried(hessian, scale):
         sequad.solve(valley(1.1 * scale), hessian=hessian, warm_start=start) for start in (first, {"x": first.x})
     )
     assert carried.x == pytest.approx(1.1 * scale, rel=1e-5)
-    assert carried.history[1].fun < 0.5 * bare.history[1].fun
+    assert carried.nfev <= 0.5 * bare.nfev
+    if hessian == "bfgs":  # a limited-memory matrix's first step depends on the direction of its last pair
+        assert carried.history[1].fun < 0.5 * bare.history[1].fun
 
 
 @pytest.mark.parametrize("fields", [("x",), ("x", "memory")])
