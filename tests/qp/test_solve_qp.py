@@ -34,12 +34,12 @@ def test_convex_programs_meet_their_conditions(seed, n, m, rank):
 
 def test_sparse_program_with_huge_multipliers():
     """Fitting a convex curve: second differences make the rows nearly dependent."""
-    n = 3000
+    n = 10_000
     t = np.linspace(0, 1, n)
     A = sp.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(n - 2, n))
     program = (
         sp.eye_array(n),
-        -np.sin(4 * np.pi * t),
+        -np.sin(4 * np.pi * t) - 0.1 * np.sin(np.arange(n)),
         A,
         np.zeros(n - 2),
         np.full(n - 2, INF),

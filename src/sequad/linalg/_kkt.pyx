@@ -205,7 +205,10 @@ cdef class KKT:
             self.target[i] = vector[i] * self.weight[i] if self.weight[i] else 0
         cdef double error = self.refine(tolerance, &unstable)
         cdef double allowed = max(UNSTABLE, min(1e3 * tolerance, 1e-3))
-        while unstable and self.correct and not error <= allowed and not self.backend.pivots:
+        # More regularisation can hide a convex program's small eigenvalues for good; only pivoting shows them.
+        while (unstable or (self.convex and self.boost > 1)) and self.correct and not error <= allowed:
+            if self.backend.pivots:
+                break
             if not self.may_pivot:
                 return INFINITY
             with gil:
