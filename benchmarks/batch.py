@@ -11,7 +11,7 @@ import numpy as np
 import sequad
 import sequad.problems
 
-SIZE, REPEATS = 1000, 5
+SIZE, REPEATS = 1000, 9
 
 
 def seconds(problems: list[sequad.Problem], workers: int) -> float:

@@ -48,3 +48,10 @@ def test_a_batch_gives_the_same_bits_on_forks(tmp_path, monkeypatch):
     for one, other in zip(shared, alone, strict=True):
         hs71.assert_solution(one.x)
         assert one.x.tobytes() == other.x.tobytes() and one.nit == other.nit
+
+
+def test_arrays_come_back_whole_and_can_be_changed():
+    arrays = [np.arange(6.0)[::2], np.arange(3, dtype=np.intc), np.eye(2), np.empty(0), np.ones(2, ">f8")]
+    for found in on_forks(lambda _: arrays, range(2), 2):
+        for one, other in zip(found, arrays, strict=True):
+            assert one.flags.writeable and one.dtype.kind == other.dtype.kind and np.array_equal(one, other)

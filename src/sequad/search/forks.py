@@ -1,17 +1,26 @@
 """Many quick solves on forks of this process, which need not be sent their problems."""
 
+import copyreg
 import gc
+import io
 import os
 import pickle
 import signal
 import sys
-import tempfile
 import warnings
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack, suppress
-from typing import IO, Any
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from multiprocessing.connection import Connection, Pipe, wait
+from typing import Any
+
+import numpy as np
 
 CAN_FORK = sys.platform == "linux"  # macOS's own libraries do not survive a fork
+SHARES = 256  # at most, since a byte names one
+SHARES_EACH = 32  # for each process, so that all end at about the same time
+
+Work = Callable[[int], list[Any]]
 
 
 def on_forks(function: Callable[[Any], Any], items: Sequence[Any], count: int) -> list[Any]:
@@ -19,50 +28,94 @@ def on_forks(function: Callable[[Any], Any], items: Sequence[Any], count: int) -
 
     It must take no lock, since another thread may hold that at the fork. A share whose fork fails is done here.
     """
-    results: list[Any] = [None] * len(items)
+    shares, count = min(SHARES, SHARES_EACH * count), min(SHARES, count)
+    done: dict[int, list[Any]] = {}
+
+    def work(share: int) -> list[Any]:
+        return list(map(function, items[share::shares]))
+
     with ExitStack() as stack:
-        files = [stack.enter_context(tempfile.TemporaryFile()) for _ in range(1, count)]
-        running: dict[int, int | None] = {}
-        stack.callback(_kill, running)
-        for share, file in enumerate(files, 1):
-            running[share] = _fork(function, items[share::count], file)
-        results[::count] = map(function, items[::count])
-        for share, file in enumerate(files, 1):
-            if (process := running[share]) is not None:
-                with suppress(ChildProcessError):  # a program that ignores its children has none to wait for
-                    os.waitpid(process, 0)
-            running[share] = None
-            results[share::count] = _read(file) or map(function, items[share::count])
+        stack.enter_context(_no_collection())
+        left, sink = os.pipe()  # holds the shares that nobody has taken yet
+        stack.callback(os.close, left)
+        os.write(sink, bytes(range(count, shares)))
+        os.close(sink)
+        forks = [fork for first in range(1, count) if (fork := _fork(stack, work, _taken(first, left)))]
+        for share in _taken(0, left):
+            done[share] = work(share)
+            _collect(forks, done, 0)
+        while forks:
+            _collect(forks, done, None)
+    results: list[Any] = [None] * len(items)
+    for share in range(shares):
+        results[share::shares] = done[share] if share in done else work(share)
     return results
 
 
-def _fork(function: Callable[[Any], Any], items: Sequence[Any], file: IO[bytes]) -> int | None:
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """A collection would copy every page that the processes share."""
+    enabled = gc.isenabled()
+    gc.disable()
     try:
-        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of the threads' locks
-            process = os.fork()
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+def _taken(first: int, left: int) -> Iterator[int]:
+    yield first
+    yield from map(ord, iter(partial(os.read, left, 1), b""))
+
+
+def _fork(stack: ExitStack, work: Work, shares: Iterator[int]) -> Connection | None:
+    """Where a new fork's results arrive; None if the system refuses one."""
+    try:
+        ours, theirs = Pipe()
+        stack.enter_context(ours)
+        with theirs, warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of the threads' locks
+            if (process := os.fork()) == 0:
+                try:
+                    ours.close()
+                    for share in shares:
+                        theirs.send_bytes(_pickled((share, work(share))))
+                    theirs.close()
+                finally:
+                    os._exit(0)
     except OSError:
         return None
-    if process == 0:
-        try:
-            gc.disable()  # a collection would copy every page
-            pickle.dump(list(map(function, items)), file, pickle.HIGHEST_PROTOCOL)
-            file.flush()
-        finally:
-            os._exit(0)
-    return process
+    stack.callback(_end, process)
+    return ours
 
 
-def _read(file: IO[bytes]) -> list[Any]:
-    """What a fork wrote, or nothing if it did not finish."""
-    file.seek(0)
-    try:
-        return pickle.load(file)
-    except (EOFError, pickle.UnpicklingError):
-        return []
+def _collect(forks: list[Connection], done: dict[int, list[Any]], patience: float | None) -> None:
+    """Take the results that have arrived, and drop the forks that have ended."""
+    while ready := wait(forks, patience) if forks else []:
+        for fork in [fork for fork in forks if fork in ready]:
+            try:
+                share, results = fork.recv()
+                done[share] = results
+            except (EOFError, OSError):
+                forks.remove(fork)
 
 
-def _kill(running: dict[int, int | None]) -> None:
-    for process in filter(None, running.values()):
-        with suppress(OSError):
+def _pickled(value: Any) -> bytes:
+    pickler = pickle.Pickler(file := io.BytesIO(), pickle.HIGHEST_PROTOCOL)
+    pickler.dispatch_table = copyreg.dispatch_table | {np.ndarray: _reduced}
+    pickler.dump(value)
+    return file.getvalue()
+
+
+def _reduced(array: np.ndarray) -> Any:
+    """For a short vector, NumPy's own way takes several times as long."""
+    if array.ndim == 1 and array.dtype in (float, np.intc):
+        return np.frombuffer, (bytearray(array), array.dtype.char)
+    return array.__reduce__()
+
+
+def _end(process: int) -> None:
+    with suppress(OSError):  # a program that ignores its children has none to wait for
+        if os.waitpid(process, os.WNOHANG)[0] == 0:
             os.kill(process, signal.SIGKILL)
             os.waitpid(process, 0)
