@@ -154,7 +154,7 @@ def test_a_variable_of_any_size_and_scale(kind, x, cost):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("shape", [abs, lambda t: np.clip(t, 0, 1), lambda t: np.maximum(t + 300, 300) - 300])
-@pytest.mark.parametrize("p", [(0.0, 1.0), (1e-6, 1e-6), (1e3, 1.0)])
+@pytest.mark.parametrize("p", [(0.0, 1.0), (1e-6, 1e-6), (1e3, 1.0), (1e-13, 1.0), (1e-8, 1.0)])
 def test_a_kink_in_a_parameter(kind, shape, p):
     found = follower(shape, kind, p)
     assert not found.valid and "kink" in found.reason and "parameter 'p'" in found.reason

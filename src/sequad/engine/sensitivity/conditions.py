@@ -19,6 +19,7 @@ STEP, NESTED_STEP = 1.3e-4, 2.3e-3  # the first relative step, on exact derivati
 LONGEST, SHORTEST = 0.03, 1e-12  # relative steps
 CLEAR = 2.0  # a step on differenced derivatives is so many times their own, over which they smooth a kink
 TREMOR, TREMORS = 1e-11, 2  # the relative length and the number of moves that show noise and nothing else
+GROWTH = 1e3  # of a parameter's size, while the functions do not feel such a move
 
 
 class Measured(NamedTuple):
@@ -109,6 +110,23 @@ class Conditions:
             noise = np.fmax(noise, np.abs(ahead + behind - 2 * self.centre) / 2)
         return noise
 
+    @cached_property
+    def parameter_sizes(self) -> Vector:
+        """A small value may be the parameter's size, or an accident: then a sum swallows a tiny share of it."""
+        sizes = np.abs(self.parameters) + (self.parameters == 0)
+        for index in np.flatnonzero(sizes < 1).tolist():
+            while sizes[index] < 1 and not any(self._felt(index, side * TREMOR * sizes[index]) for side in (1, -1)):
+                sizes[index] = min(1.0, GROWTH * sizes[index])
+        return sizes
+
+    def _felt(self, index: int, move: float) -> bool:
+        return bool(self._change(index, self.parameters[index] + move).any())
+
+    def _change(self, index: int, value: float) -> Vector:
+        moved = self.parameters.copy()
+        moved[index] = value
+        return self.at(self.x, moved) - self.centre
+
     def linearised(self, x: Vector, parameters: Vector) -> Linearisation | None:
         """None if the functions fail there."""
 
@@ -135,14 +153,8 @@ class Conditions:
         return Measured(slopes, errors)
 
     def _by_parameter(self, index: int) -> Estimate:
-        def change(value: Vector) -> Vector:
-            moved = self.parameters.copy()
-            moved[index] = value[0]
-            return self.at(self.x, moved) - self.centre
-
-        at = self.parameters[[index]]
-        size = np.where(at == 0, 1.0, np.abs(at))  # a small value may be the parameter's size, or an accident
-        ladder = Ladder(change, at, (-np.inf, np.inf), np.zeros(self.counted.size, int), self.noise)
+        at, size, owner = self.parameters[[index]], self.parameter_sizes[[index]], np.zeros(self.counted.size, int)
+        ladder = Ladder(lambda value: self._change(index, value[0]), at, (-np.inf, np.inf), owner, self.noise)
         parts = slice(1), slice(1, None)
         return ladder.estimate(self._step * size, SHORTEST * size, LONGEST * np.maximum(size, 1), parts)
 

@@ -26,8 +26,7 @@ class Errors:
     def __init__(self, conditions: Conditions, system: System, moves: Vector, newton: Vector) -> None:
         self.conditions, self.system, self.moves, self.newton = conditions, system, moves, newton
         self._random = np.random.default_rng(0)
-        self._finite = np.isfinite(conditions.parameters)
-        self._sizes = np.where(self._finite, np.abs(conditions.parameters), 0) + (conditions.parameters == 0)
+        self._sizes = np.where(np.isfinite(conditions.parameters), conditions.parameter_sizes, 0)
 
     def of_differences(self, hessian: Measured, table: Measured) -> Vector:
         worst = np.zeros(self._sizes.size)
