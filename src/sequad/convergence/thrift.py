@@ -7,7 +7,7 @@ import numpy as np
 from sequad.convergence.evaluator import Evaluator
 from sequad.convergence.point import Point
 from sequad.convergence.scales import Scales
-from sequad.evaluation.differences.lean import STRIDE
+from sequad.evaluation.differences.lean import NEARBY, STRIDE
 from sequad.evaluation.differences.noise import LENGTHS, scattered
 from sequad.evaluation.differences.steps import Differences
 from sequad.evaluation.gateway import Gateway
@@ -63,7 +63,10 @@ class Thrift:
         return size < TINY or self._matters(MARGIN * self.error, test)
 
     def rest(self, direction: Vector) -> None:
-        """Spare the next gradient the variables that enter linearly, and those sure to stay pressed to a bound."""
+        """Spare the next gradient the variables that enter linearly, and those sure to stay pressed to a bound.
+
+        While the end is not near, inactive constraints may be spared too.
+        """
         lean = self.lean
         if not np.array_equal(self.x, lean.at):
             return
@@ -71,6 +74,10 @@ class Thrift:
         held = ~self.free & (direction == 0) & lean.compared
         leash = np.divide(np.abs(self.slope), rate, out=np.full(rate.size, np.inf), where=rate > 0)
         lean.leash = np.where(lean.straight(np.ones(self.weights.size)), np.inf, np.where(held, leash, 0.0))
+        if self.y.size and largest(direction * self.unit / self.sizes) > NEARBY:
+            limits, c, n = self.scales.limits, self.point.c, self.x.size
+            room = np.minimum(c - limits.lower[n:], limits.upper[n:] - c)
+            lean.room = np.append(0.0, np.where(self.y == 0, room, 0.0))
 
     def refresh(self) -> bool:
         """Measure every variable here; false if that has been done."""

@@ -109,3 +109,31 @@ def test_noise_that_appears_only_near_the_solution_is_found():
     result = sequad.solve(sequad.Problem(objective, [3.0, -2.0]))
     assert result.success and result.x == pytest.approx([1, 1], abs=1e-3)
     assert result.outcome == "acceptable" or result.x == pytest.approx([1, 1], abs=1e-6)
+
+
+def solve_beside(constraint, lower, upper):
+    """Rosenbrock's function and one constraint: the result, and the constraint's Jacobian that it keeps."""
+    problem = sequad.Problem(rosen, [-1.2, 1, -1, 0.5], constraints=constraint, lower=[lower], upper=[upper])
+    result = sequad.solve(problem)
+    assert result.success
+    return result, vars(result)["jacobian"].dense()[0]
+
+
+def test_a_constraint_found_to_be_linear_is_not_differenced_again():
+    result, normal = solve_beside(lambda x: [x @ [1, 2, 3, 4]], 9, 9)
+    assert result.ncev < 0.6 * result.nfev
+    assert normal == pytest.approx([1, 2, 3, 4], abs=1e-7)
+    assert rosen_der(result.x) == pytest.approx(result.y[0] * np.arange(1, 5), abs=1e-4)
+
+
+def test_a_constraint_far_from_its_sides_rests_and_ends_with_its_true_slopes():
+    result, normal = solve_beside(lambda x: [x @ x], -np.inf, 1e4)
+    assert result.ncev < 0.8 * result.nfev
+    assert normal == pytest.approx(2 * result.x, abs=1e-5)
+
+
+def test_a_constraint_that_only_seemed_linear_wakes():
+    result, normal = solve_beside(lambda x: [x.sum() + max(x[0] - 0.5, 0) ** 2], 3, 3)
+    true = np.array([1 + 2 * (result.x[0] - 0.5), 1, 1, 1])
+    assert result.x[0] > 0.6 and normal == pytest.approx(true, abs=1e-5)
+    assert rosen_der(result.x) == pytest.approx(result.y[0] * true, abs=1e-4)

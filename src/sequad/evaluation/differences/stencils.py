@@ -1,5 +1,6 @@
 """Difference quotients for given steps: within the bounds, by groups of columns, and around failed evaluations."""
 
+import copy
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -25,6 +26,7 @@ class Team(NamedTuple):
     members: list[Indices]  # the columns of each group
     entries: slice  # where their entries lie among all
     place: Indices  # where each entry lies in the table of groups by values
+    taken: Mask | slice = slice(None)  # those of the rows that are sampled
 
 
 class Quotients(NamedTuple):
@@ -71,6 +73,25 @@ class Stencils:
             team.sources[:] = [new[source.first] for source in team.sources]
         self._centre, self._sampled = b"", dict[tuple[int, int, bytes], Vector]()
 
+    def whole(self, rows: Mask) -> Mask:
+        """Those of these rows whose function has no other."""
+        found = np.zeros(rows.size, bool)
+        for source in self.sources:
+            found[source.rows] = rows[source.rows].all()
+        return found
+
+    def without(self, rows: Mask) -> "Stencils":
+        """Stencils that do not call the functions of these `whole` rows, and find no change in them."""
+        if not rows.any():
+            return self
+        others = copy.copy(self)
+        others._centre = b""
+        others.teams = [
+            team._replace(sources=[s for s in team.sources if not rows[s.first]], taken=~rows[team.rows])
+            for team in self.teams
+        ]
+        return others
+
     def changes(self, x: Vector, values: Vector, target: Vector) -> Vector:
         """For each entry, how its row changes when its variable goes from ``x`` to ``target``."""
         if (centre := x.tobytes()) != self._centre:
@@ -81,11 +102,15 @@ class Stencils:
             keys = {
                 group: (number, group, target[members].tobytes())
                 for group, members in enumerate(team.members)
-                if (moves[members[0]] if members.size == 1 else moves[members].any())
+                if team.sources and (moves[members[0]] if members.size == 1 else moves[members].any())
             }
             self._sample(team, x, target, [key for key in keys.values() if key not in self._sampled])
             if keys:
-                table[list(keys)] = np.array([self._sampled[key] for key in keys.values()]) - values[team.rows]
+                found = np.zeros((len(keys), team.rows.size))
+                found[:, team.taken] = (
+                    np.array([self._sampled[key] for key in keys.values()]) - values[team.rows[team.taken]]
+                )
+                table[list(keys)] = found
             change[team.entries] = table.ravel()[team.place]
         return change
 
@@ -153,17 +178,10 @@ class Stencils:
         first, second = self.changes(x, values, near), self.changes(x, values, far)
         a, b, column = near - x, far - x, self.column
         if (steep := self._steep(higher := np.maximum(first, second), values)).any():
-            # One point is on top of a cliff, or both are.
-            first[
-                steep
-                & (
-                    CLIFF
-                    * np.minimum(
-                        np.abs(np.minimum(first, second)), np.where((a * b < 0)[column], np.inf, np.abs(second - first))
-                    )
-                    < higher
-                )
-            ] = np.nan
+            # One point is on top of a cliff, or both are, on the same side.
+            between = np.where((a * b < 0)[column], np.inf, np.abs(second - first))
+            level = np.minimum(np.abs(np.minimum(first, second)), between)
+            first[steep & (CLIFF * level < higher)] = np.nan
         with np.errstate(invalid="ignore", over="ignore"):
             over_a, over_b, over_gap = _inverse(a), _inverse(b), _inverse(b - a)
             first *= over_a[column]

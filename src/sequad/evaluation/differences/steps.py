@@ -293,6 +293,7 @@ class Differences:
             for name in Lean.STATE:
                 setattr(self.lean, name, np.array(saved[f"lean_{name}"]))
             self.lean.lapses, self.lean.inherited = int(self.lean.lapses), bool(self.lean.inherited)
+            self.lean.stale = bool(self.lean.stale)
 
 
 def _relative(noise: Vector, extent: Vector) -> float:
