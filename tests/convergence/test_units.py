@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 import scipy.optimize
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import sequad
+from sequad.convergence.balance import balanced_units
+from sequad.linalg.matrix import Matrix, Pattern
 
 
 def minimize(fun, x0, **arguments):
@@ -51,7 +53,15 @@ DISGUISES = ("units", "offset", "constant", "price")
 
 
 @settings(max_examples=120)
-@given(st.integers(0, 10**6), st.sets(st.sampled_from(DISGUISES), max_size=2), st.sampled_from(["exact", "bfgs"]))
+@example(58, {"units", "price"}, "exact")
+@example(187, {"units", "price"}, "bfgs")
+@example(45, {"offset", "price"}, "bfgs")
+@example(150, {"units", "constant", "price"}, "exact")
+@example(74, {"units", "offset", "price"}, "bfgs")
+@example(361, {"units", "offset", "constant"}, "bfgs")
+@example(510, set(DISGUISES), "bfgs")
+@example(392, {"offset", "constant", "price"}, "exact")
+@given(st.integers(0, 10**6), st.sets(st.sampled_from(DISGUISES)), st.sampled_from(["exact", "bfgs"]))
 def test_a_disguise_leaves_the_answer_right_or_the_outcome_a_failure(seed, disguises, hessian):
     problem, answer, plain = disguised(seed, disguises)
     with np.errstate(all="ignore"):
@@ -163,3 +173,54 @@ def test_the_sides_of_a_steep_valley_do_not_hide_the_slope_along_it(x0):
         jac=lambda x: 1e10 * np.sign(x[0] - x[1]) * np.array([1, -1]) + 2 * (x.sum() - 10),
     )
     assert not result.success or result.x == pytest.approx([5, 5], abs=1e-2)
+
+
+def test_a_cliff_in_a_model_with_second_derivatives_is_no_solution():
+    problem = sequad.Problem(
+        lambda x: 1e8 if x[0] < -1 else (x[0] + 4) ** 2,
+        [1.0],
+        gradient=lambda x: 2 * (x + 4) * (x >= -1),
+        hessian=lambda x, weight, y: [[2 * weight * (x[0] >= -1)]],
+    )
+    result = sequad.solve(problem)
+    assert result.outcome == "stalled" and result.x == pytest.approx([-1], abs=1e-3)
+
+
+def test_balancing_finds_the_units_that_a_kkt_matrix_was_put_in():
+    random, n = np.random.default_rng(0), 8
+    unit, rows = np.exp2(random.integers(-12, 13, n)), np.exp2(random.integers(-12, 13, (3, 1)))
+
+    def balanced(unit):
+        hessian = Matrix(Pattern.full(n, n, True), 1e5 / np.outer(unit, unit)[np.tril_indices(n)])
+        return balanced_units(unit, hessian, Matrix(Pattern.full(3, n), (rows / unit).ravel()))
+
+    assert np.log2(balanced(unit)) == pytest.approx(np.log2(unit), abs=0.5)
+    assert balanced(np.ones(n)) is None
+
+
+def without_derivatives(problem):
+    return problem.replace(gradient=None, jacobian=None, hessian=None)
+
+
+@pytest.mark.parametrize(
+    ("seed", "disguises"),
+    [
+        (7, {"offset", "price"}),
+        (58, {"offset", "price"}),
+        (28, {"units", "offset", "price"}),
+        (29, {"offset", "price"}),
+    ],
+)
+def test_differences_beside_a_huge_price_or_offset_give_the_answer_or_a_failure(seed, disguises):
+    problem, answer, plain = disguised(seed, disguises)
+    with np.errstate(all="ignore"):
+        result = sequad.solve(without_derivatives(problem), maxiter=200, time_limit=60)
+    assert result.outcome != "time_limit"
+    assert not result.success or plain(result.x) == pytest.approx(answer, abs=2e-2)
+
+
+@pytest.mark.parametrize("miss", [0, 1e-8, 1e-6, 1e-4])
+def test_a_cold_start_beside_the_solution_succeeds_without_derivatives(miss):
+    for seed in range(5):
+        problem, answer, _ = disguised(seed, set())
+        assert sequad.solve(without_derivatives(problem), answer + miss).success

@@ -61,11 +61,6 @@ cdef class Limits:
             self.freedom -= self.low[i] == self.high[i]
             self.inequalities += i >= self.n and self.low[i] < self.high[i]
 
-    def weigh_alike(self):
-        cdef int i
-        for i in range(self.m):
-            self.weights[i] = 1
-
     def largest_price(self, multipliers):
         """The largest multiplier of the weighted constraints."""
         cdef const double* y = entries(multipliers, self.m)
@@ -88,7 +83,7 @@ cdef class Limits:
         return result
 
     def forget(self):
-        """Forget what the constraints have shown."""
+        """Forget what the constraints have shown, but for their weights."""
         cdef int i
         self.vanished = VANISHED
         for i in range(self.m):

@@ -14,6 +14,7 @@ cdef double LEEWAY = 100  # tolerances that a Newton step, a gap's worth or a sl
 cdef double BOUND_LEEWAY = 3  # less for a variable's gap to its bound, which a step can close exactly
 cdef double SHORTEST = 1e-8  # over a shorter step, the change of a gradient may be its error
 cdef double ROUNDING = 1e-14  # share of a sum's terms that is excused
+cdef double LAST_PLACES = 4e-16  # and of a value
 
 
 cdef class Stationarity:
@@ -21,7 +22,7 @@ cdef class Stationarity:
     changed over the last step (``variation``). ``seen`` is the largest slope or variation so far, or -1 before the first step.
     """
 
-    cdef readonly object origin, first_unit, variation
+    cdef readonly object origin, first_unit, variation, first_values
     cdef public double seen
     cdef readonly double absolute  # the last point's stationarity in the first units, which no steep variable eases
     cdef readonly double stated  # and in the user's units
@@ -40,20 +41,20 @@ cdef class Stationarity:
         self.first_units = entries(self.first_unit, self.n)
         self.work = new_vector(3 * self.n).reshape(3, self.n)
 
-    def begin(self, point, double slope=0):
+    def begin(self, point, double slope, bint warm):
         """Start here. A warm start has seen no step, so its variables are taken to share the objective's ``slope``."""
-        cdef const double* x = entries(point, self.n)
+        cdef const double* x = entries(point.x, self.n)
         cdef int j
-        self.seen = -1
+        self.seen, self.first_values = -1, None if warm else (point.f, point.c)
         for j in range(self.n):
-            self.origins[j], self.first_units[j], self.variations[j] = x[j], 1, slope / (LEEWAY * UNMOVED)
+            self.origins[j], self.first_units[j], self.variations[j] = x[j], 1, warm * slope / (LEEWAY * UNMOVED)
 
     def snapshot(self):
-        return {name: getattr(self, name) for name in ("origin", "first_unit", "variation", "seen")}
+        return {name: getattr(self, name) for name in ("origin", "first_unit", "variation", "seen", "first_values")}
 
     def restore(self, state):
         self.origin[:], self.variation[:], self.seen = state["origin"], state["variation"], state["seen"]
-        self.first_unit[:] = state["first_unit"]
+        self.first_unit[:], self.first_values = state["first_unit"], state["first_values"]
 
     cdef inline double size(self, int j, double x) noexcept:
         return clip(fabs(x), 1, max(OFFSET, fabs(x - self.origins[j])))
@@ -99,13 +100,9 @@ cdef class Stationarity:
         cdef double f = fabs(point.f), seen = clip(self.seen, slope / n, slope) if self.seen >= 0 else slope
         cdef double steepest = seen, worth = 0, plain_scale = slope, user_scale = slope, first_scale = slope
         cdef double plain = 0, user = 0, first = 0, strict = 0, debt = 0, dual, gap, size, least, row_scale, row_terms, reach
+        self.balance(point, y, residual, terms)
         for j in range(n):
-            residual[j], terms[j] = g[j], fabs(g[j])
             steepest, worth = max(steepest, fabs(g[j]) * self.size(j, x[j])), max(worth, fabs(g[j] * x[j]))
-        for i in range(self.m):
-            for k in range(jacobian.pattern.starts[i], jacobian.pattern.starts[i + 1]):
-                residual[jacobian.pattern.column[k]] -= jacobian.entry[k] * y[i]
-                terms[jacobian.pattern.column[k]] += fabs(jacobian.entry[k] * y[i])
         least = clip(f, VANISHED * seen, seen) or 1
         cdef double gap_scale = clip(steepest, least, LEEWAY * least)
         cdef double bound_scale = min(gap_scale, BOUND_LEEWAY * least)
@@ -150,3 +147,56 @@ cdef class Stationarity:
         self.absolute, self.stated = first / (slope or 1), user / (user_scale or 1)
         strict = max(strict, user / (LEEWAY * user_scale or 1), first / (LEEWAY * first_scale or 1))
         return plain / (plain_scale or 1), strict
+
+    def unfinished(self, point, multipliers, errors=None, double trifle=0):
+        """The most that a variable or an inequality would gain by going as far again, over the curvature's cost so far.
+
+        No constant changes this share, nor does a slope that a constraint or a bound absorbs. It is 0 after a warm
+        start, where the Lagrangian has shown no curvature, and for a gain below ``trifle``. ``errors`` are as in `measure`.
+        """
+        if self.first_values is None:
+            return 0.0
+        cdef Limits limits = self.limits
+        cdef Matrix jacobian = point.jacobian
+        limits.require_shape(jacobian)
+        cdef const double* x = entries(point.x, self.n)
+        cdef const double* c = entries(point.c, self.m)
+        cdef const double* first_c = entries(self.first_values[1], self.m)
+        cdef const double* y = entries(multipliers, self.m)
+        cdef double* residual = &self.work[0, 0]
+        cdef double* terms = &self.work[1, 0]
+        cdef double f = point.f, first_f = self.first_values[0], gain = 0, furthest = 0, way, gap, dual
+        cdef const double* error = NULL if errors is None else entries(errors, self.n)
+        cdef double cost = first_f - f, rounding = LAST_PLACES * (fabs(first_f) + fabs(f))
+        cdef int i, j, k
+        self.balance(point, y, residual, terms)
+        for i in range(self.m):
+            cost -= y[i] * (first_c[i] - c[i])
+            rounding += LAST_PLACES * fabs(y[i]) * (fabs(first_c[i]) + fabs(c[i]))
+            if y[i] and limits.low[self.n + i] < limits.high[self.n + i]:
+                gap = c[i] - limits.low[self.n + i] if y[i] > 0 else limits.high[self.n + i] - c[i]
+                gap = min(fabs(gap), fabs(c[i] - first_c[i])) - ROUNDING * fabs(c[i])
+                for k in range(jacobian.pattern.starts[i], jacobian.pattern.starts[i + 1]):
+                    gap -= ROUNDING * fabs(jacobian.entry[k] * x[jacobian.pattern.column[k]])
+                gain = max(gain, fabs(y[i]) * gap)
+        for j in range(self.n):  # in ill-chosen units, a quasi-Newton method leaves some variables behind
+            furthest = max(furthest, fabs(x[j] - self.origins[j]) / max(1, fabs(x[j]), fabs(self.origins[j])))
+        for j in range(self.n):
+            way, gap = x[j] - self.origins[j], x[j] - limits.low[j] if residual[j] > 0 else limits.high[j] - x[j]
+            cost, rounding = cost + residual[j] * way, rounding + ROUNDING * terms[j] * fabs(way)
+            dual = fabs(residual[j]) - ROUNDING * terms[j] - (0 if error == NULL else error[j])
+            gain = max(gain, dual * min(max(fabs(way), furthest * self.size(j, x[j])), gap))
+        return gain / fabs(cost) if fabs(cost) > rounding and gain > trifle else 0.0
+
+    cdef int balance(self, point, const double* y, double* residual, double* terms) except -1:
+        """g - J'y, and the sum of its terms' magnitudes."""
+        cdef Matrix jacobian = point.jacobian
+        cdef const double* g = entries(point.gradient, self.n)
+        cdef int i, j, k
+        for j in range(self.n):
+            residual[j], terms[j] = g[j], fabs(g[j])
+        for i in range(self.m):
+            for k in range(jacobian.pattern.starts[i], jacobian.pattern.starts[i + 1]):
+                residual[jacobian.pattern.column[k]] -= jacobian.entry[k] * y[i]
+                terms[jacobian.pattern.column[k]] += fabs(jacobian.entry[k] * y[i])
+        return 0

@@ -8,6 +8,7 @@ cdef double LARGEST_NOISE, UNRELIABLE, UNDECIDED
 
 
 cdef class Accuracy:
+    cdef object _refreshed
     cdef public Evaluator _evaluator
     cdef public Gateway _gateway
     cdef public Limits _limits

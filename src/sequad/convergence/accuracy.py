@@ -24,6 +24,7 @@ class Accuracy:
         self._feasibility_tol, self.differenced = feasibility_tol, gateway.differenced
         self.patience = int(self.differenced)  # idle iterations before sharpening: a correction alone makes one
         self.doubt = ""  # of the supplied derivatives, once one has been found
+        self._refreshed: Point | None = None
 
     @property
     def calm(self) -> bool:
@@ -87,9 +88,13 @@ class Accuracy:
 
     def _confirm(self, point: Point, thrift: Thrift | None, test: Test) -> bool:
         """Differentiate a point that passes the test again, unless its slopes are sure enough; false if they are."""
-        if thrift is None:
+        # A differenced Hessian takes lean differences to other points each time, so they would never be current.
+        if thrift is None or (point is self._refreshed and not thrift.lean.current(thrift.x)):
             return self.sharpen(point)
-        return thrift.refresh() or (not thrift.confirms(test) and (thrift.correct(test) or self.sharpen(point)))
+        if thrift.refresh():
+            self._refreshed = point
+            return True
+        return not thrift.confirms(test) and (thrift.correct(test) or self.sharpen(point))
 
     def _misleads(self, point: Point, y: Vector, direction: Vector, error: Vector) -> bool:
         """Whether this error is as large as the Lagrangian's slope along the step."""

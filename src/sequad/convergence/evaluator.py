@@ -8,6 +8,7 @@ import numpy as np
 from sequad.convergence._measures import move_size
 from sequad.convergence._sizes import spans
 from sequad.convergence._units import doubtful, out_of_sight, revised_units
+from sequad.convergence.balance import balanced_units, uneven
 from sequad.convergence.point import Point
 from sequad.convergence.scales import Scales
 from sequad.evaluation.gateway import Gateway
@@ -90,10 +91,13 @@ class Evaluator:
             return point.violation <= other.violation
         return point.l1_violation <= other.l1_violation  # the constraints' sizes differ from point to point
 
-    def revise_units(self, point: Point, y: Vector, others: Iterable[Point], hessian: Matrix | None) -> bool:
+    def revise_units(
+        self, point: Point, y: Vector, others: Iterable[Point], hessian: Matrix | None, slow: bool = False
+    ) -> bool:
         """Change the units if the iterate shows them to be far off, and bring it and the other points to the new ones.
 
-        Without the ``hessian``, the curvature costs one gradient.
+        Without the ``hessian``, the curvature costs one gradient. With it, uneven units in which the solve has been
+        ``slow`` give way to those that balance the KKT matrix at a feasible point.
         """
         scales, gateway = self._scales, self._gateway
         shortfall = self._limits.shortfall(point.c)
@@ -104,10 +108,13 @@ class Evaluator:
             curvature = hessian.diagonal()
         elif doubtful(point.x):
             curvature = self._curvature(point, y)
-        span, size = None, max(abs(point.f), scales.slope) or 1.0
-        if scales.units is not None:
-            span = spans(point.x, 0.0, point.c, shortfall, np.zeros(self.n), point.jacobian)[0]
-        factors = revised_units(point.x, scales.stationarity.origin, size, curvature, self._limits.unit, span)
+        if slow and hessian is not None and point.violation <= self._feasibility_tol and uneven(scales.units):
+            factors = balanced_units(point.x, hessian, point.jacobian)
+        else:
+            span, size = None, max(abs(point.f), scales.slope) or 1.0
+            if scales.units is not None:
+                span = spans(point.x, 0.0, point.c, shortfall, np.zeros(self.n), point.jacobian)[0]
+            factors = revised_units(point.x, scales.stationarity.origin, size, curvature, self._limits.unit, span)
         if factors is None:
             return False
         scales.change_units(gateway.problem, factors, (point, *others, self.best or point))

@@ -65,7 +65,7 @@ class Scales:
         """Go back to the user's units."""
         self._assign(problem, None)
         self.limits.forget()
-        self.limits.weigh_alike()
+        self.limits.weight.fill(1)
 
     def choose_units(
         self, problem: Problem, point: Point, gradient: Vector, jacobian: Matrix, least: Vector | None

@@ -5,7 +5,7 @@ from sequad.convergence.scales cimport Scales
 
 cdef double ACCEPTABLE_STATIONARITY, ACCEPTABLE_VIOLATION, STRICT, ESTIMATED, HIDDEN, LARGEST_EXCUSE, FAR, ENDLESS
 cdef double STRAIGHT, FALLING, LAST_DIGITS, CLOSE, LAGGING, DEGENERATE, CLEARLY_INFEASIBLE, ROUGH_FALL, BETTER
-cdef double BOUGHT, SWALLOWING, NEAR_LEAST
+cdef double BOUGHT, SWALLOWING, NEAR_LEAST, FINISHED, ALMOST_FINISHED, TRIFLE
 
 
 cdef class Termination:
@@ -22,6 +22,7 @@ cdef class Termination:
     cpdef double stationarity(self, Point point, y)
     cpdef bint feasible(self, Point point)
     cpdef bint optimal(self, Point point, y)
+    cdef bint _unfinished(self, Point point, y, double share)
     cpdef verdict(self, Point point, y)
     cdef bint _diverged(self, Point point)
     cpdef grade(self, Point point, y)

@@ -22,6 +22,8 @@ ACCEPTABLE_VIOLATION = 5e-7  # below the 1e-6 that solvers and their users commo
 STRICT = 10.0  # tolerances that the strict stationarity may reach
 ESTIMATED = 3.0  # the first units are estimates, so a slope in them may be this much steeper
 HIDDEN = 1e-5  # the strict stationarity that is allowed where no more progress is possible
+FINISHED, ALMOST_FINISHED = 1e-4, 1e-2  # `Stationarity.unfinished` at a solution, and where progress has ended
+TRIFLE = 1e-9  # share of the objective below which differences cannot tell an unfinished gain
 LARGEST_EXCUSE = 1e-2  # no error of differences makes a steeper point a solution
 FAR = 1e12  # a feasible point this far out and this far down shows that the problem is unbounded
 ENDLESS = 1e20  # as does one this far out or down, even if the slope is flattening
@@ -93,7 +95,19 @@ class Termination:
         return point.violation <= self.feasibility_tol
 
     def optimal(self, point: Point, y: Vector) -> bool:
-        return self.feasible(point) and self.stationarity(point, y) <= self.tol and not self._strict > self.tol
+        passes = self.feasible(point) and self.stationarity(point, y) <= self.tol and not self._strict > self.tol
+        return passes and not self._unfinished(point, y, FINISHED)
+
+    def _unfinished(self, point: Point, y: Vector, share: float) -> bool:
+        """Whether slopes that are small beside the gradient are still large beside the curvature."""
+        unfinished, share = self.scales.stationarity.unfinished, max(self.tol, share)
+        if (error := self._allowance(point, y)) is None:
+            return unfinished(point, y) > share
+        # Beside a huge price, the error of differences would excuse any slope, and may hide one.
+        level = max(abs(point.f), self.scales.slope)
+        excused = np.minimum(error, LARGEST_EXCUSE * level / np.maximum(1, np.abs(point.x)))
+        hidden = unfinished(point, y, -error, LARGEST_EXCUSE * level) > max(share, ALMOST_FINISHED)
+        return hidden or unfinished(point, y, excused, TRIFLE * level) > share
 
     def verdict(self, point: Point, y: Vector) -> Outcome | None:
         """The outcome, if this point ends the solve. Near the end, differenced derivatives are sharpened in place."""
@@ -102,7 +116,7 @@ class Termination:
         if self.accuracy.differenced:
             error = self.accuracy.excusable_error(point, y, self)
             if not self.optimal(point, y) and self._excused(point, y, error, self.tol):
-                return Outcome.acceptable
+                return None if self._unfinished(point, y, ALMOST_FINISHED) else Outcome.acceptable
         if self.optimal(point, y):
             return Outcome.optimal
         return Outcome.unbounded if point.f < 0 and self._diverged(point) else None
@@ -130,6 +144,8 @@ class Termination:
         """The success that the residuals bear out at a point from which no more progress is possible."""
         if point is self.certified:
             return Outcome.acceptable
+        if self._unfinished(point, y, ALMOST_FINISHED):
+            return None
         resolved = point is self._resolved
         if not resolved and (self._hidden_slope(point, y) or (point is self.creeping and not self._level(point, y))):
             return None
@@ -185,7 +201,8 @@ class Termination:
         if not self.feasible(point):
             return None
         stationarity = self.stationarity(point, y)
-        if newton and size <= (NEGLIGIBLE_STEP if stationarity <= self.tol else LAST_DIGITS):
+        negligible = newton and size <= (NEGLIGIBLE_STEP if stationarity <= self.tol else LAST_DIGITS)
+        if negligible and not self._unfinished(point, y, ALMOST_FINISHED):
             again, self._resolved = self._resolved is not None and self._resolved is not point, point
             if stationarity <= (max(self.tol, ACCEPTABLE_STATIONARITY) if again else self.tol):
                 return y

@@ -171,7 +171,7 @@ class Run:
             if best is not None:
                 evaluator.consider(*best)
         state.iteration = iteration
-        self.scales.stationarity.begin(state.point.x, self.scales.slope if state.warm else 0.0)
+        self.scales.stationarity.begin(state.point, self.scales.slope, state.warm)
         method = self.method = self.new_method(state)
         if warm is not None and state.warm:
             recall(self.scales, state.point, method.curvature(), warm.memory)

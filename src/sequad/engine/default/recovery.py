@@ -35,6 +35,7 @@ LEAPING = 1  # the restart after which creeping towards feasibility gives way to
 STRIDES = 12  # in one solve; each costs two windows, which the restarts may put to better use
 STRIDE = 3.0  # times the way that the creeping has come; Newton's steps soon regain the valley's floor
 REVISIONS = 12  # in one solve
+SLOW = 20  # iterations after which estimated units are taken to be part of the trouble
 BUNDLES = 3  # stalls in one solve at which cutting planes are tried
 TROUBLES = {Outcome.stalled: "stalled", Outcome.infeasible: "locally infeasible"}
 
@@ -98,7 +99,7 @@ class Recovery(Method):
         ]
         hessian = model.last if isinstance(model, Exact) else None
         held.append(self.step.start)
-        if not self.evaluator.revise_units(state.point, state.y, held, hessian):
+        if not self.evaluator.revise_units(state.point, state.y, held, hessian, state.iteration >= SLOW):
             return False
         self.revisions += 1
         self._set_out(RESTARTS[self.restart], kind)

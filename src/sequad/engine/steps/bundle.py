@@ -33,12 +33,16 @@ TURNED = 1e-2  # relative change of a constraint's gradient, within the box, tha
 NEARER, PERSISTS = 1e-2, 0.3  # at this share of the distance, a kink still changes the gradient by this share
 SOLVED = 1e-6  # the error of a program whose solution can be used
 RUNAWAY = 1e5  # a variable that has grown so much may hold a whole wave of a smooth function in its box
+TRAVEL, OFFSET = 10.0, 1e-4  # a cliff must show within so many times the way come, or this share of a size
 NOISY = 1e-13  # share of the objective above which its noise is no mere rounding
 PRICE = 2.0  # of a violation, in multipliers
 
 
 def rough_at(context: Context, point: Point, y: Vector) -> bool:
-    """Whether cutting planes may help at this stall. Noise, a kink or a cliff must show."""
+    """Whether cutting planes may help at this stall. Noise, a kink or a cliff must show.
+
+    A model with second derivatives states its region by constraints, so a cliff in it is a trap and no solution.
+    """
     evaluator, gradient = context.evaluator, point.lagrangian_gradient(y)
     if point.x.size > LARGEST_N or y.size > LARGEST_M or not context.termination.nearly_feasible(point):
         return False
@@ -50,11 +54,17 @@ def rough_at(context: Context, point: Point, y: Vector) -> bool:
     for length in (RADIUS, NEARER * RADIUS):
         trial = evaluator.along(point, downhill)(length)
         if beyond(point, trial):
-            return True
+            return not context.gateway.has_hessian and _cliff_is_near(context, point, length * downhill)
         if trial is None or not evaluator.differentiate(trial):
             return False
         changes.append(largest(trial.lagrangian_gradient(y) - gradient))
     return changes[1] > max(PERSISTS * changes[0], TURNED * largest(point.gradient))
+
+
+def _cliff_is_near(context: Context, point: Point, move: Vector) -> bool:
+    """Across an offset, a steep function passes for a cliff. The way that a variable has come has no offset."""
+    way = np.abs(point.x - context.scales.stationarity.origin) / context.scales.sizes(point.x)
+    return beyond(point, context.evaluator.at(point, move * (TRAVEL * way).clip(OFFSET, 1), 1.0))
 
 
 class BundleStep(StepKind):
