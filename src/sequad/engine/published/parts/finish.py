@@ -1,4 +1,4 @@
-"""The last safeguard: Newton's steps from a point that a published method has brought almost to a solution."""
+"""The last safeguard: Newton's steps from a point that is feasible, where a published method has stalled."""
 
 from sequad.convergence.termination import Converged
 from sequad.engine.hessian.choice import DENSE_LIMIT
@@ -12,8 +12,7 @@ from sequad.errors import Stop
 from sequad.outcome import Outcome
 from sequad.storage.part import Part
 
-NEAR = 1e-2  # the stationarity from which a few steps can be expected to do
-STEPS = 20  # if these do not, the point was not near after all
+STEPS = 60  # if these do not, the point was not near a solution
 
 
 class Finish(Part):
@@ -27,11 +26,10 @@ class Finish(Part):
 
     @staticmethod
     def suits(context: Context, state: State) -> bool:
-        """Whether the point is near a solution, and second derivatives are allowed and affordable."""
+        """Whether the point is feasible, and second derivatives are allowed and affordable."""
         gateway, termination = context.gateway, context.termination
         affordable = gateway.has_hessian or (not gateway.differenced and context.evaluator.n <= DENSE_LIMIT)
-        near = termination.nearly_feasible(state.point) and termination.stationarity(state.point, state.y) <= NEAR
-        return near and affordable and context.options.hessian in ("auto", "exact")
+        return termination.nearly_feasible(state.point) and affordable and context.options.hessian in ("auto", "exact")
 
     def iterate(self) -> None:
         state, termination = self.step.state, self.step.context.termination
