@@ -120,3 +120,26 @@ def test_the_barrier_step_is_tried_before_a_verdict_of_infeasibility(shared):
     result = sequad.solve(problem)
     values = problem.constraints(result.x)
     assert result.success and np.all((problem.lower - 1e-6 <= values) & (values <= problem.upper + 1e-6))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_factors_that_can_grow_at_each_others_cost_do_not_run_away(seed):
+    """A product of nonnegative matrices is fitted to a table, through two copies that start far too small."""
+    random, cells = np.random.default_rng(seed), 20 * 12
+    table, ends = (random.random((20, 3)) @ random.random((3, 12))).ravel(), [60, 96, 96 + cells]
+
+    def copies(x):
+        left, right, product, copy = np.split(x, ends)
+        return np.concatenate([product - (left.reshape(20, 3) @ right.reshape(3, 12)).ravel(), copy - product])
+
+    problem = sequad.Problem(
+        lambda x: np.sum(table * np.log(table / x[-cells:]) - table + x[-cells:]),
+        np.r_[random.random(96), np.zeros(cells), np.full(cells, 1e-4)],
+        lb=np.r_[np.zeros(96), np.full(cells, -np.inf), np.zeros(cells)],
+        constraints=copies,
+        lower=np.zeros(2 * cells),
+        upper=0,
+    )
+    result = sequad.solve(problem, derivatives="trace", maxiter=600)
+    left, right, _, _ = np.split(result.x, ends)
+    assert result.success and (left.reshape(20, 3) @ right.reshape(3, 12)).ravel() == pytest.approx(table, abs=1e-4)

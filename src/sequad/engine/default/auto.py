@@ -73,7 +73,8 @@ class Auto(Recovery):
     def _descend(self) -> None:
         state = self.state
         if not self.step.judged:  # it has its own limits
-            if isinstance(self.step, BarrierStep) and state.step > LEAP and self._outgrown():
+            # Only once: in ever larger units, nothing would hold back a variable that the barrier pushes away.
+            if isinstance(self.step, BarrierStep) and not self.revisions and state.step > LEAP and self._outgrown():
                 self._revise(BarrierStep)
             self.step.iterate()
             if self.step.spent:
@@ -97,10 +98,7 @@ class Auto(Recovery):
         if self.behind is None and watch.count == watch.window // 2:
             self.behind = point
         if (watch.idle > accuracy.patience or self.settling) and accuracy.sharpen(point):
-            watch.idle, watch.least_stationarity = (
-                0,
-                np.inf,
-            )  # what rougher differences showed does not count against these
+            watch.idle, watch.least_stationarity = 0, np.inf  # what rougher differences showed counts no more
         if calm and not accuracy.calm:  # the curvature was learnt from noise
             self.step.model.reset(self.scales.objective)
         if accuracy.differenced and self.context.gateway.sharp and self.termination.grade(point, state.y):
