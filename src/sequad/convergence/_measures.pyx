@@ -17,6 +17,10 @@ cdef double CONSTANT = 1e3  # unless its value, this many times its terms, does 
 cdef double ROUNDING = 4e-16  # two units in the last place
 
 
+cdef inline double cap(double slope, double bound) noexcept:
+    return clip(max(slope, bound), 1, LARGEST_ROW)
+
+
 cdef class Limits:
     """The bounds on [x; c(x)], for variables that are held divided by ``unit``.
 
@@ -123,6 +127,21 @@ cdef class Limits:
                 worst = max(worst, fabs(bound - c[i]) / self.sizes[i])
         return total, worst
 
+    def capped_violation(self, values, Matrix jacobian not None, double tolerance):
+        """The largest violation above the tolerance, with no size above its cap: large terms excuse only rounding."""
+        self.require_shape(jacobian)
+        cdef const double* c = entries(values, self.m)
+        cdef int i, k
+        cdef double worst = 0, slope, bound, size
+        for i in range(self.m):
+            slope, bound = 0, clip(c[i], self.low[self.n + i], self.high[self.n + i])
+            if fabs(bound - c[i]) > tolerance * self.sizes[i]:
+                for k in range(jacobian.pattern.starts[i], jacobian.pattern.starts[i + 1]):
+                    slope = max(slope, fabs(jacobian.entry[k]) / self.units[jacobian.pattern.column[k]])
+                size = self.sizes[i] if self.fixed else min(self.sizes[i], max(cap(slope, fabs(bound)), fabs(bound)))
+                worst = max(worst, fabs(bound - c[i]) / size)
+        return worst
+
     def shortfall(self, values):
         """What each constraint must gain to be satisfied."""
         cdef const double* c = entries(values, self.m)
@@ -151,7 +170,7 @@ cdef class Limits:
             self.floors[i] = min(1, max(self.floors[i], fabs(c[i])))
             if not self.fixed:
                 bound = fabs(clip(c[i], self.low[self.n + i], self.high[self.n + i]))
-                entry = min(max(largest_term, bound), max(clip(slope, 1, LARGEST_ROW), min(bound, LARGEST_ROW)))
+                entry = min(max(largest_term, bound), cap(slope, bound))
                 self.ceilings[i] = self.ceilings[i] or GROWTH * max(1, terms, bound, fabs(c[i]))
                 if fabs(c[i]) < CONSTANT * (terms + bound) or not c[i]:
                     entry = max(entry, self.vanished * self.floors[i])

@@ -154,6 +154,9 @@ class Termination:
             return Outcome.optimal
         if not self.nearly_feasible(point):
             return None
+        capped = self.limits.capped_violation(point.c, point.jacobian, self.feasibility_tol)
+        if capped > max(self.feasibility_tol, ACCEPTABLE_VIOLATION) and not self.accuracy.feasible_within_noise(point):
+            return None
         loose = max(self.tol, ACCEPTABLE_STATIONARITY)
         if stationarity <= loose or (resolved and stationarity <= LARGEST_EXCUSE):
             return Outcome.acceptable
