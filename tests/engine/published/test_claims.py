@@ -26,6 +26,11 @@ def problem(objective, start, rows, equal=False, **more):
     return traced(sequad.Problem(lambda x: objective(*x), start, constraints=lambda x: rows(*x), **limits, **more))
 
 
+def by_itself(result):
+    """Whether the method succeeded, with no stall from which Newton's steps took over."""
+    return result.success and all("Newton step" not in record.note for record in result.history)
+
+
 def without_the_lp(monkeypatch):
     def unrelaxed(_, lower, upper, *more):
         return Relaxed(lower, upper, 0.0)
@@ -124,9 +129,9 @@ def test_reduced_needs_its_rank_test_for_dependent_equalities(monkeypatch):
         equal=True,
     )
     result = sequad.solve(repeated, algorithm="reduced")
-    assert result.success and result.x == pytest.approx([-0.5, -0.5, 4])
+    assert by_itself(result) and result.x == pytest.approx([-0.5, -0.5, 4])
     monkeypatch.setattr(null_space, "DEPENDENT", 0.0)
-    assert sequad.solve(repeated, algorithm="reduced", maxiter=20).x != pytest.approx([-0.5, -0.5, 4], abs=1e-3)
+    assert not by_itself(sequad.solve(repeated, algorithm="reduced", maxiter=20))
 
 
 def test_reduced_drops_an_equality_whose_linearisation_conflicts():
@@ -177,10 +182,10 @@ def test_adaptive_switches_where_armijos_test_asks_too_much(monkeypatch):
     """The test wants a fall of |d|^2 / 2, which a flat valley cannot give."""
     result = sequad.solve(problems.get("hs38"), algorithm="adaptive")
     searches = {record.note.split(",")[0] for record in result.history[1:]}
-    assert result.success and searches == {"Armijo search", "quadratic search"}
+    assert by_itself(result) and searches == {"Armijo search", "quadratic search"}
     monkeypatch.setattr(AdaptiveMethod, "_interpolate", AdaptiveMethod._armijo)
     monkeypatch.setattr(AdaptiveMethod, "_backtrack", AdaptiveMethod._armijo)
-    assert not sequad.solve(problems.get("hs38"), algorithm="adaptive", maxiter=2 * result.nit).success
+    assert not by_itself(sequad.solve(problems.get("hs38"), algorithm="adaptive", maxiter=2 * result.nit))
 
 
 @pytest.mark.parametrize("method", ["merit", "filter"])
