@@ -157,3 +157,12 @@ def test_the_command(tmp_path, capsys):
     assert main(["hs71", "--global", "max_evaluations=200", "--json"]) == 0
     optima = json.loads(capsys.readouterr().out)["optima"]
     assert len(optima) > 1 and set(optima[0]) == {"x", "fun", "count"}
+
+
+def test_the_entries_of_a_drawn_start_do_not_set_the_units_of_its_solve():
+    """In equal units, a quasi-Newton method needs only a few steps on a round bowl."""
+    bowl = sequad.Problem(
+        lambda x: np.sum((x - 50) ** 2), np.ones(12), gradient=lambda x: 2 * (x - 50), lb=-900, ub=900
+    )
+    result = sequad.solve_global(bowl, strategy="multistart", max_evaluations=300)
+    assert result.x == pytest.approx(50) and result.starts > 30

@@ -5,6 +5,7 @@ Ends are taken in the order of the plan, so the number of workers and their spee
 
 import math
 import statistics
+from dataclasses import replace
 
 import numpy as np
 
@@ -65,6 +66,12 @@ class Search:
     @property
     def allowance(self) -> int:
         return int(max(LEAST_STEPS * step_cost(self.problem), OVERRUN * self.cost))
+
+    def local_options(self) -> Options:
+        """Those of the next round's solves."""
+        if not self.starts or self.options.x_scale is not None:
+            return self.options
+        return replace(self.options, x_scale=self.region.drawn_units())
 
     def verdict(self) -> Outcome | None:
         """Why there will be no further round, if there will be none."""

@@ -10,6 +10,7 @@ NEAREST, FARTHEST = 0.5, 20.0  # the reach of a start along an unbounded variabl
 VAST = 1e4  # bounds this many sizes apart often only stand in for infinity
 WHOLE = 0.7  # from this fraction on, a box takes in even such bounds
 DECADES = 2.5  # that a logarithmic draw reaches below the far side of its box
+SHARE_OF_WIDTH = 0.01  # a box that is worth a search holds many basins
 SHARE_OF_SIZE = 0.1  # distances are absolute up to ten units from zero, and relative beyond
 
 
@@ -35,6 +36,11 @@ class Region:
         whole = self.width <= VAST * self.size if fraction < WHOLE else np.isfinite(self.width)
         reach = np.where(whole, np.inf, reach)
         return np.maximum(self.lb, self.centre - reach), np.minimum(self.ub, self.centre + reach)
+
+    def drawn_units(self) -> Vector | None:
+        """Units for the local solves, if the box lies around zero: there the size of a drawn number is an accident."""
+        around_zero = (self.lb < 0) & (self.ub > 0) & (self.width <= VAST * self.size)
+        return np.where(around_zero, SHARE_OF_WIDTH * self.width, 1.0) if around_zero[self.free].all() else None
 
     def draw(self) -> Vector:
         """The next point of a scrambled Sobol sequence, whose first coordinate chooses the box."""

@@ -36,7 +36,8 @@ def conduct(
                     return verdict
                 search.plan()
             grace, starts = max(SHORTEST, GRACE * seconds), list(search.pending)
-            shared = Round(search.problem, search.options, search.known, deadline, grace, _patience(search, seconds))
+            options = search.local_options()
+            shared = Round(search.problem, options, search.known, deadline, grace, _patience(search, seconds))
             for start, end in zip(starts, each(partial(run_start, shared), starts, workers, _died), strict=True):
                 if late or _is_late(end):
                     late.append((start, end))
