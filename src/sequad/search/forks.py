@@ -32,7 +32,7 @@ def on_forks(function: Callable[[Any], Any], items: Sequence[Any], count: int) -
     done: dict[int, list[Any]] = {}
 
     def work(share: int) -> list[Any]:
-        return list(map(function, items[share::shares]))
+        return list(map(function, items[len(items) * share // shares : len(items) * (share + 1) // shares]))
 
     with ExitStack() as stack:
         stack.enter_context(_no_collection())
@@ -46,10 +46,7 @@ def on_forks(function: Callable[[Any], Any], items: Sequence[Any], count: int) -
             _collect(forks, done, 0)
         while forks:
             _collect(forks, done, None)
-    results: list[Any] = [None] * len(items)
-    for share in range(shares):
-        results[share::shares] = done[share] if share in done else work(share)
-    return results
+    return [result for share in range(shares) for result in (done[share] if share in done else work(share))]
 
 
 @contextmanager
