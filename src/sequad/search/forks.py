@@ -28,7 +28,8 @@ def on_forks(function: Callable[[Any], Any], items: Sequence[Any], count: int) -
 
     It must take no lock, since another thread may hold that at the fork. A share whose fork fails is done here.
     """
-    shares, count = min(SHARES, SHARES_EACH * count), min(SHARES, count)
+    shares = min(SHARES, SHARES_EACH * count, max(1, len(items)))
+    count = min(count, shares)
     done: dict[int, list[Any]] = {}
 
     def work(share: int) -> list[Any]:
