@@ -209,6 +209,7 @@ def without_derivatives(problem):
         (58, {"offset", "price"}),
         (28, {"units", "offset", "price"}),
         (29, {"offset", "price"}),
+        (9, {"units", "offset"}),
     ],
 )
 def test_differences_beside_a_huge_price_or_offset_give_the_answer_or_a_failure(seed, disguises):

@@ -35,6 +35,7 @@ SOLVED = 1e-6  # the error of a program whose solution can be used
 RUNAWAY = 1e5  # a variable that has grown so much may hold a whole wave of a smooth function in its box
 TRAVEL, OFFSET = 10.0, 1e-4  # a cliff must show within so many times the way come, or this share of a size
 NOISY = 1e-13  # share of the objective above which its noise is no mere rounding
+LOUDEST = 1.0  # more is no noise, but a cliff or a steep function that was sampled across an offset
 PRICE = 2.0  # of a violation, in multipliers
 
 
@@ -48,7 +49,8 @@ def rough_at(context: Context, point: Point, y: Vector) -> bool:
         return False
     if context.scales.growth(point.x) > RUNAWAY:
         return False
-    if context.accuracy.lagrangian_noise(point, y) > NOISY * abs(point.f):
+    level = max(abs(point.f), context.scales.slope)
+    if NOISY * abs(point.f) < context.accuracy.lagrangian_noise(point, y) < LOUDEST * level:
         return True
     changes, downhill = [], -np.sign(gradient) * context.scales.sizes(point.x)
     for length in (RADIUS, NEARER * RADIUS):
