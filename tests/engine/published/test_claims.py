@@ -11,6 +11,7 @@ from sequad.engine.published.adaptive import AdaptiveMethod
 from sequad.engine.published.merit import MeritMethod
 from sequad.engine.published.parts import null_space
 from sequad.engine.published.parts.direction import Direction
+from sequad.engine.published.parts.finish import Finish
 from sequad.engine.published.parts.line import Line
 from sequad.engine.published.parts.relaxation import Relaxed
 from sequad.engine.published.robust import RobustMethod
@@ -29,6 +30,10 @@ def problem(objective, start, rows, equal=False, **more):
 def by_itself(result):
     """Whether the method succeeded, with no stall from which Newton's steps took over."""
     return result.success and all("Newton step" not in record.note for record in result.history)
+
+
+def without_newtons_steps(monkeypatch):
+    monkeypatch.setattr(Finish, "suits", staticmethod(lambda *_: False))
 
 
 def without_the_lp(monkeypatch):
@@ -131,7 +136,8 @@ def test_reduced_needs_its_rank_test_for_dependent_equalities(monkeypatch):
     result = sequad.solve(repeated, algorithm="reduced")
     assert by_itself(result) and result.x == pytest.approx([-0.5, -0.5, 4])
     monkeypatch.setattr(null_space, "DEPENDENT", 0.0)
-    assert not by_itself(sequad.solve(repeated, algorithm="reduced", maxiter=20))
+    without_newtons_steps(monkeypatch)
+    assert sequad.solve(repeated, algorithm="reduced", maxiter=20).x != pytest.approx([-0.5, -0.5, 4], abs=1e-3)
 
 
 def test_reduced_drops_an_equality_whose_linearisation_conflicts():
@@ -185,7 +191,8 @@ def test_adaptive_switches_where_armijos_test_asks_too_much(monkeypatch):
     assert by_itself(result) and searches == {"Armijo search", "quadratic search"}
     monkeypatch.setattr(AdaptiveMethod, "_interpolate", AdaptiveMethod._armijo)
     monkeypatch.setattr(AdaptiveMethod, "_backtrack", AdaptiveMethod._armijo)
-    assert not by_itself(sequad.solve(problems.get("hs38"), algorithm="adaptive", maxiter=2 * result.nit))
+    without_newtons_steps(monkeypatch)
+    assert not sequad.solve(problems.get("hs38"), algorithm="adaptive", maxiter=2 * result.nit).success
 
 
 @pytest.mark.parametrize("method", ["merit", "filter"])
