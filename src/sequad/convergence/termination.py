@@ -113,12 +113,11 @@ class Termination:
         """The outcome, if this point ends the solve. Near the end, differenced derivatives are sharpened in place."""
         if point.violation > self.feasibility_tol and not self.accuracy.feasible_within_noise(point):
             return None
-        if self.accuracy.differenced:
-            error = self.accuracy.excusable_error(point, y, self)
-            if not self.optimal(point, y) and self._excused(point, y, error, self.tol):
-                return None if self._unfinished(point, y, ALMOST_FINISHED) else Outcome.acceptable
+        error = self.accuracy.excusable_error(point, y, self) if self.accuracy.differenced else None
         if self.optimal(point, y):
             return Outcome.optimal
+        if error is not None and self._excused(point, y, error, self.tol):
+            return None if self._unfinished(point, y, ALMOST_FINISHED) else Outcome.acceptable
         return Outcome.unbounded if point.f < 0 and self._diverged(point) else None
 
     def _excused(self, point: Point, y: Vector, error: Vector, tolerance: float) -> bool:

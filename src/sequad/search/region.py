@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sequad.problem import Problem, Vector
+from sequad.problem import Mask, Problem, Vector
 
 NEAREST, FARTHEST = 0.5, 20.0  # the reach of a start along an unbounded variable, in units of that one's size
 VAST = 1e4  # bounds this many sizes apart often only stand in for infinity
@@ -30,16 +30,19 @@ class Region:
         """Take the variables' sizes from a solution too, since a start at zero shows none."""
         self.size = np.maximum(self.size, np.abs(x))
 
+    def _boxed(self) -> Mask:
+        return self.width <= VAST * self.size
+
     def box(self, fraction: float) -> tuple[Vector, Vector]:
         """One of the boxes: the smallest at 0, the largest at 1."""
         reach = NEAREST * (FARTHEST / NEAREST) ** fraction * self.size
-        whole = self.width <= VAST * self.size if fraction < WHOLE else np.isfinite(self.width)
+        whole = self._boxed() if fraction < WHOLE else np.isfinite(self.width)
         reach = np.where(whole, np.inf, reach)
         return np.maximum(self.lb, self.centre - reach), np.minimum(self.ub, self.centre + reach)
 
     def drawn_units(self) -> Vector | None:
         """Units for the local solves, if the box lies around zero: there the size of a drawn number is an accident."""
-        around_zero = (self.lb < 0) & (self.ub > 0) & (self.width <= VAST * self.size)
+        around_zero = (self.lb < 0) & (self.ub > 0) & self._boxed()
         return np.where(around_zero, SHARE_OF_WIDTH * self.width, 1.0) if around_zero[self.free].all() else None
 
     def draw(self) -> Vector:

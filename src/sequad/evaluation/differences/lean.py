@@ -53,21 +53,27 @@ class Lean:
         self.compared = self.moved = np.zeros(n, bool)  # they are known at two points; and the variable differs there
         self.curved = np.zeros(self.values.size, bool)  # the rows whose slopes have been seen to change
         self.room = np.zeros(self.values.size)  # of each inactive row to its sides, for the next point; else 0
-        self.asleep = np.zeros(self.values.size, bool)  # the rows whose slopes were kept at the last point
-        self.stale = False  # some of those are not linear
+        self._wake_rows()
         self.grain = np.full(self.slope.size, np.inf)  # the rounding of each slope, when it was measured
         self.lapses = 0  # the times that the iterates have left more accurate differences behind
 
     def begin(self, x: Vector, values: Vector, slope: Vector, bend: Vector) -> None:
         """Go on from slopes that were found by other means."""
         self.at, self.values, self.slope, self.bend = x.copy(), values.copy(), slope, bend
-        self.blur, self.asleep = np.full(values.size, np.inf), np.zeros(values.size, bool)
+        self.blur = np.full(values.size, np.inf)
+        self._wake_rows()
         self.wake()
 
     def wake(self) -> None:
         """Have every slope measured next time, but those of linear functions."""
         self.leash = self.rests = np.zeros(self.stencils.n)
-        self.room, self.asleep, self.stale = 0 * self.values, self.asleep & (not self.stale), False
+        self.room = 0 * self.values
+        if self.stale:
+            self._wake_rows()
+
+    def _wake_rows(self) -> None:
+        self.asleep = np.zeros(self.values.size, bool)  # the rows whose slopes were kept at the last point
+        self.stale = False  # some of those are not linear
 
     def current(self, x: Vector) -> bool:
         """Whether the last slopes were all measured at this point."""
@@ -116,7 +122,7 @@ class Lean:
 
     def _choose_sleepers(self, x: Vector, values: Vector, grain: Vector, noise: Vector) -> None:
         """The constraint functions that keep their slopes here. A linear one must bear them out by its new values."""
-        self.asleep, self.stale = np.zeros(values.size, bool), False
+        self._wake_rows()
         if not self.stencils.whole(~self.curved | (self.room > 0))[1:].any():
             return
         row, move = self.stencils.row, (x - self.at)[self.stencils.column]
@@ -155,7 +161,7 @@ class Lean:
         short = bool((self.ratio[wanted] < LONG_STRIDE).any())
         self.ratio = np.where(wanted, LONG_STRIDE, self.ratio)
         if short:
-            self.asleep, self.stale = np.zeros(self.values.size, bool), False
+            self._wake_rows()
         return short
 
     def measure_curvature(self, x: Vector, values: Vector, step: Vector) -> bool:
