@@ -34,12 +34,7 @@ def write(path: Path, kind: str, content: Mapping[str, Any]) -> None:
     draft = f"{target}.{secrets.token_hex(4)}{ABANDONED}"
     try:
         with open(draft, "xb") as file:
-            with zipfile.ZipFile(file, "w") as archive:
-                archive.writestr(zipfile.ZipInfo(CONTENTS), json.dumps(tree, allow_nan=False))
-                for name, array in arrays.items():
-                    buffer = io.BytesIO()
-                    np.save(buffer, array, allow_pickle=False)
-                    archive.writestr(zipfile.ZipInfo(name), buffer.getbuffer())
+            file.write(_zipped(tree, arrays))
             file.flush()
             os.fsync(file.fileno())
         with contextlib.suppress(FileNotFoundError):
@@ -52,6 +47,17 @@ def write(path: Path, kind: str, content: Mapping[str, Any]) -> None:
             os.chmod(draft, stat.S_IWRITE)  # Windows deletes no read-only file
         with contextlib.suppress(OSError):
             os.remove(draft)
+
+
+def _zipped(tree: Mapping[str, Any], arrays: Mapping[str, Any]) -> memoryview:
+    """In memory, since on a file each member costs several system calls."""
+    with zipfile.ZipFile(whole := io.BytesIO(), "w") as archive:
+        archive.writestr(zipfile.ZipInfo(CONTENTS), json.dumps(tree, allow_nan=False))
+        for name, array in arrays.items():
+            buffer = io.BytesIO()
+            np.save(buffer, array, allow_pickle=False)
+            archive.writestr(zipfile.ZipInfo(name), buffer.getbuffer())
+    return whole.getbuffer()
 
 
 def _replace(draft: str, target: str) -> None:
