@@ -56,7 +56,7 @@ class Checkpoint:
         parts = {
             "first": self.first,
             "iterate": iterate,
-            "best": _point(context, best),
+            "best": iterate if best is state.point else _point(context, best),
             "y": turned(context.problem, state.y.copy()),
             "memory": memory,
             "noise": np.append(*context.gateway.value_noise(state.point.f, state.point.c)),
