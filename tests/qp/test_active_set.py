@@ -105,7 +105,7 @@ def test_a_badly_scaled_hessian_is_not_taken_for_singular():
 
 
 def test_the_low_rank_term_counts():
-    qp = program(np.eye(2), [-2, -2], [], [-INF] * 2, [INF] * 2)._replace(low_rank=LowRank(np.eye(1, 2), np.ones(1)))
+    qp = program(np.eye(2), [-2, -2], [], [-INF] * 2, [INF] * 2).replace(low_rank=LowRank(np.eye(1, 2), np.ones(1)))
     assert solve_active_set(qp).step == pytest.approx([1, 2])
 
 

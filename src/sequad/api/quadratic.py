@@ -82,7 +82,7 @@ def solve_qp(
     budget.brief = program.lower.size <= CHECKED_ORDER
     try:
         with budget:
-            program = program._replace(convex=positive_semidefinite(program.hessian))
+            program = program.replace(convex=positive_semidefinite(program.hessian))
             direct = program.convex or settings.qp_solver == "active-set"
             if direct and warm is not None and (found := _from_warm_start(program, warm, settings.tol, budget)):
                 return found
@@ -157,7 +157,8 @@ def _coordinates(matrix: Matrix) -> tuple[Any, Any]:
 
 
 def _as_problem(program: QuadraticProgram) -> Problem:
-    hessian, gradient, jacobian, lower, upper = program[:5]
+    hessian, gradient, jacobian = program.hessian, program.gradient, program.jacobian
+    lower, upper = program.lower, program.upper
     n = gradient.size
     return Problem(
         lambda x: x.dot(gradient + 0.5 * hessian.dot(x)),

@@ -17,3 +17,16 @@ cdef class Limits:
 
     cdef assign(self, lower, upper, unit)
     cdef int require_shape(self, Matrix jacobian) except -1
+    cpdef compose(self, lb, ub, least, most, unit=*)
+    cpdef double largest_price(self, multipliers)
+    cpdef forget(self)
+    cpdef (double, double) violations(self, values)
+    cpdef shortfall(self, values)
+    cpdef tuple room(self, point, values, double radius=*)
+    cpdef bint equalities_only(self)
+    cpdef advance(self, point, direction, double length)
+    cpdef size_constraints(self, point, values, Matrix jacobian)
+
+
+cpdef double relative_size(direction, point)
+cpdef double move_size(origin, target)

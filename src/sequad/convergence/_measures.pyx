@@ -39,7 +39,7 @@ cdef class Limits:
             self.size[:] = fixed_size
         self.floors, self.sizes, self.weights = entries(self.floor, m), entries(self.size, m), entries(self.weight, m)
 
-    def compose(self, lb, ub, least, most, unit=None):
+    cpdef compose(self, lb, ub, least, most, unit=None):
         """Take the user's bounds on the variables and on the constraints, and units if they are not the user's."""
         cdef int i, n = self.n, m = self.m
         lower, upper, held = new_vector(n + m), new_vector(n + m), new_vector(n) if unit is None else unit
@@ -65,7 +65,7 @@ cdef class Limits:
             self.freedom -= self.low[i] == self.high[i]
             self.inequalities += i >= self.n and self.low[i] < self.high[i]
 
-    def largest_price(self, multipliers):
+    cpdef double largest_price(self, multipliers):
         """The largest multiplier of the weighted constraints."""
         cdef const double* y = entries(multipliers, self.m)
         cdef double price = 0
@@ -86,7 +86,7 @@ cdef class Limits:
                 z[j] = 0
         return result
 
-    def forget(self):
+    cpdef forget(self):
         """Forget what the constraints have shown, but for their weights."""
         cdef int i
         self.vanished = VANISHED
@@ -115,7 +115,7 @@ cdef class Limits:
         self.weight[:], self.floor[:], self.size[:] = state["weight"], state["floor"], state["size"]
         self.ceiling[:], self.vanished = state["ceiling"], state["vanished"]
 
-    def violations(self, values):
+    cpdef (double, double) violations(self, values):
         """The weighted l1 violation, and the largest violation relative to its constraint's size."""
         cdef const double* c = entries(values, self.m)
         cdef int i
@@ -142,7 +142,7 @@ cdef class Limits:
                 worst = max(worst, fabs(bound - c[i]) / size)
         return worst
 
-    def shortfall(self, values):
+    cpdef shortfall(self, values):
         """What each constraint must gain to be satisfied."""
         cdef const double* c = entries(values, self.m)
         result = new_vector(self.m)
@@ -152,7 +152,7 @@ cdef class Limits:
             out[i] = clip(c[i], self.low[self.n + i], self.high[self.n + i]) - c[i]
         return result
 
-    def size_constraints(self, point, values, Matrix jacobian not None):
+    cpdef size_constraints(self, point, values, Matrix jacobian):
         """Take the constraints' sizes from their slopes at this point."""
         self.require_shape(jacobian)
         cdef const double* x = entries(point, self.n)
@@ -182,7 +182,7 @@ cdef class Limits:
         require(jacobian.pattern.rows, self.m)
         return require(jacobian.pattern.columns, self.n)
 
-    def room(self, point, values, double radius=0):
+    cpdef tuple room(self, point, values, double radius=0):
         """The bounds on a step [d; J d]; with a radius, also |d| <= radius * max(1, |x|)."""
         cdef const double* x = entries(point, self.n)
         cdef const double* c = entries(values, self.m)
@@ -199,7 +199,7 @@ cdef class Limits:
                 low[i], high[i] = max(low[i], -value), min(high[i], value)
         return lower, upper
 
-    def equalities_only(self):
+    cpdef bint equalities_only(self):
         """Whether nothing is bounded but by an equality."""
         cdef int i
         for i in range(self.n + self.m):
@@ -220,15 +220,16 @@ cdef class Limits:
     def without_region(self, active, point, double radius):
         """An active set less the sides of the trust region that `room` adds."""
         cdef const double* x = entries(point, self.n)
-        result = active.copy()
+        result = new_sides(self.n + self.m)
         cdef signed char* out = sides(result, self.n + self.m)
+        memcpy(out, sides(active, self.n + self.m), self.n + self.m)
         cdef int j
         for j in range(self.n):
             if (x[j] - self.low[j] if out[j] < 0 else self.high[j] - x[j]) > radius * max(1, fabs(x[j])):
                 out[j] = 0
         return result
 
-    def advance(self, point, direction, double length):
+    cpdef advance(self, point, direction, double length):
         """x + length * step within the bounds, and on a bound that it misses by rounding alone."""
         cdef const double* x = entries(point, self.n)
         cdef const double* step = entries(direction, self.n)
@@ -256,7 +257,7 @@ def relative_metric(point):
     return result
 
 
-def relative_size(direction, point):
+cpdef double relative_size(direction, point):
     """The largest entry of a step, each over max(1, |x|)."""
     cdef int j, n = len(point)
     cdef const double* step = entries(direction, n)
@@ -287,7 +288,7 @@ def relative_violation(point, Matrix jacobian not None, lower, upper):
     return worst
 
 
-def move_size(origin, target):
+cpdef double move_size(origin, target):
     """`relative_size` of the step from one point to another."""
     cdef int j, n = len(origin)
     cdef const double* start = entries(origin, n)

@@ -1,8 +1,10 @@
 """How far a point is from stationary: as a whole, and variable by variable."""
 
+cimport cython
 from libc.math cimport INFINITY, fabs, isfinite
 
 from sequad.convergence._measures cimport Limits
+from sequad.convergence.point cimport Point
 from sequad.linalg._arrays cimport entries, new_vector
 from sequad.linalg._matrix cimport Matrix
 from sequad.linalg._vectors cimport clip, norm
@@ -17,21 +19,11 @@ cdef double ROUNDING = 1e-14  # share of a sum's terms that is excused
 cdef double LAST_PLACES = 4e-16  # and of a value
 
 
+@cython.final
 cdef class Stationarity:
     """Remembers where the variables began and in what units, and how fast each entry of the Lagrangian's gradient
     changed over the last step (``variation``). ``seen`` is the largest slope or variation so far, or -1 before the first step.
     """
-
-    cdef readonly object origin, first_unit, variation, first_values
-    cdef public double seen
-    cdef readonly double absolute  # the last point's stationarity in the first units, which no steep variable eases
-    cdef readonly double stated  # and in the user's units
-    cdef Limits limits
-    cdef double[:, ::1] work
-    cdef double* origins
-    cdef double* first_units
-    cdef double* variations
-    cdef int n, m
 
     def __init__(self, Limits limits not None):
         self.limits, self.n, self.m = limits, limits.n, limits.m
@@ -39,9 +31,10 @@ cdef class Stationarity:
         self.origins, self.variations = entries(self.origin, self.n), entries(self.variation, self.n)
         self.first_unit = new_vector(self.n)
         self.first_units = entries(self.first_unit, self.n)
-        self.work = new_vector(3 * self.n).reshape(3, self.n)
+        self.scratch = new_vector(3 * self.n)
+        self.work = entries(self.scratch, 3 * self.n)
 
-    def begin(self, point, double slope, bint warm):
+    cpdef begin(self, Point point, double slope, bint warm):
         """Start here. A warm start has seen no step, so its variables are taken to share the objective's ``slope``."""
         cdef const double* x = entries(point.x, self.n)
         cdef int j
@@ -56,10 +49,10 @@ cdef class Stationarity:
         self.origin[:], self.variation[:], self.seen = state["origin"], state["variation"], state["seen"]
         self.first_unit[:], self.first_values = state["first_unit"], state["first_values"]
 
-    cdef inline double size(self, int j, double x) noexcept:
+    cdef double size(self, int j, double x) noexcept:
         return clip(fabs(x), 1, max(OFFSET, fabs(x - self.origins[j])))
 
-    def observe(self, old, new, multipliers):
+    cpdef observe(self, Point old, Point new, multipliers):
         """Learn from the step between two differentiated points."""
         cdef const double* y = entries(multipliers, self.m)
         cdef const double* start = entries(old.x, self.n)
@@ -80,7 +73,7 @@ cdef class Stationarity:
             self.variations[j] = fabs(self.variations[j]) / length
         self.seen = max(self.seen, norm(self.n, self.variations), norm(self.n, before), norm(self.n, after))
 
-    def measure(self, point, multipliers, double slope, errors=None):
+    cpdef (double, double) measure(self, Point point, multipliers, double slope, errors=None):
         """The stationarity that is reported, and the strict one. docs/result.md defines both.
 
         ``slope`` is the largest that the objective has shown, and ``errors`` the part of g - J'y that is excused.
@@ -93,9 +86,9 @@ cdef class Stationarity:
         cdef const double* g = entries(point.gradient, self.n)
         cdef const double* y = entries(multipliers, self.m)
         cdef const double* error = NULL if errors is None else entries(errors, self.n)
-        cdef double* residual = &self.work[0, 0]
-        cdef double* terms = &self.work[1, 0]
-        cdef double* scale = &self.work[2, 0]
+        cdef double* residual = self.work
+        cdef double* terms = self.work + self.n
+        cdef double* scale = self.work + 2 * self.n
         cdef int i, j, k, n = self.n
         cdef double f = fabs(point.f), seen = clip(self.seen, slope / n, slope) if self.seen >= 0 else slope
         cdef double steepest = seen, worth = 0, plain_scale = slope, user_scale = slope, first_scale = slope
@@ -148,7 +141,7 @@ cdef class Stationarity:
         strict = max(strict, user / (LEEWAY * user_scale or 1), first / (LEEWAY * first_scale or 1))
         return plain / (plain_scale or 1), strict
 
-    def unfinished(self, point, multipliers, errors=None, double trifle=0):
+    cpdef double unfinished(self, Point point, multipliers, errors=None, double trifle=0):
         """The most that a variable or an inequality would gain by going as far again, over the curvature's cost so far.
 
         No constant changes this share, nor does a slope that a constraint or a bound absorbs. It is 0 after a warm
@@ -163,8 +156,8 @@ cdef class Stationarity:
         cdef const double* c = entries(point.c, self.m)
         cdef const double* first_c = entries(self.first_values[1], self.m)
         cdef const double* y = entries(multipliers, self.m)
-        cdef double* residual = &self.work[0, 0]
-        cdef double* terms = &self.work[1, 0]
+        cdef double* residual = self.work
+        cdef double* terms = self.work + self.n
         cdef double f = point.f, first_f = self.first_values[0], gain = 0, furthest = 0, way, gap, dual
         cdef const double* error = NULL if errors is None else entries(errors, self.n)
         cdef double cost = first_f - f, rounding = LAST_PLACES * (fabs(first_f) + fabs(f))
@@ -188,7 +181,7 @@ cdef class Stationarity:
             gain = max(gain, dual * min(max(fabs(way), furthest * self.size(j, x[j])), gap))
         return gain / fabs(cost) if fabs(cost) > rounding and gain > trifle else 0.0
 
-    cdef int balance(self, point, const double* y, double* residual, double* terms) except -1:
+    cdef int balance(self, Point point, const double* y, double* residual, double* terms) except -1:
         """g - J'y, and the sum of its terms' magnitudes."""
         cdef Matrix jacobian = point.jacobian
         cdef const double* g = entries(point.gradient, self.n)

@@ -1,10 +1,11 @@
 cimport cython
 
-from sequad.convergence._measures cimport Limits
+from sequad.convergence._measures cimport Limits, move_size
 from sequad.convergence.point cimport Point
 from sequad.convergence.scales cimport Scales
 from sequad.evaluation.gateway cimport Gateway
-from sequad.linalg._matrix cimport Matrix
+from sequad.linalg._arrays cimport entrywise, multiple_of
+from sequad.linalg._matrix cimport Matrix, largest
 
 cdef double SHORT, CLOSEST, SMALL, PROBE, COUPLED
 

@@ -56,7 +56,7 @@ def equality_multipliers(qp: QPSolver, program: QuadraticProgram) -> Vector:
     """The least-squares multipliers of the equalities alone, for one factorisation; zeros if they are wild."""
     n, m = program.jacobian.pattern.columns, program.jacobian.pattern.rows
     flat = Matrix(program.hessian.pattern, np.zeros(program.hessian.pattern.size))
-    qp.load(program._replace(hessian=flat, convex=True, regularization=np.ones(n)))
+    qp.load(program.replace(hessian=flat, convex=True, regularization=np.ones(n)))
     if qp.space.factor((program.lower == program.upper).astype(np.int8)):
         y = qp.space.solve(np.concatenate((program.gradient, np.zeros(m))), ROUGH)[0][n:]
         if largest(y * program.jacobian.row_sizes()) <= WILD * largest(program.gradient):

@@ -7,3 +7,5 @@ cdef class Point(Part):
     cdef public bint differentiated
     cdef public double f, l1_violation, violation
     cdef public object x, c, gradient
+
+    cpdef set_derivatives(self, gradient, Matrix jacobian)

@@ -36,7 +36,7 @@ def solve_convex(program: QuadraticProgram, tol: float, limit: int, check: Calla
 
 
 def _in_units(program: QuadraticProgram, length: float, cost: float) -> QuadraticProgram:
-    return program._replace(
+    return program.replace(
         hessian=Matrix(program.hessian.pattern, program.hessian.values * (length**2 / cost)),
         gradient=program.gradient * (length / cost),
         lower=program.lower / length,
@@ -45,9 +45,7 @@ def _in_units(program: QuadraticProgram, length: float, cost: float) -> Quadrati
 
 
 def _from_units(solution: QPSolution, length: float, cost: float) -> QPSolution:
-    return solution._replace(
-        step=solution.step * length, y=solution.y * (cost / length), z=solution.z * (cost / length)
-    )
+    return solution.replace(step=solution.step * length, y=solution.y * (cost / length), z=solution.z * (cost / length))
 
 
 def _solve_scaled(
@@ -82,14 +80,14 @@ def _uncovered(program: QuadraticProgram, qp: QPSolver, first: QPSolution, toler
     y = np.where(held[n:], first.y, 0.0)
     side = np.where(duals > 0, program.lower, program.upper)
     lower, upper = np.where(held, side, program.lower), np.where(held, side, program.upper)
-    qp.load(program._replace(gradient=rest, lower=lower, upper=upper))
+    qp.load(program.replace(gradient=rest, lower=lower, upper=upper))
     second = qp.interior(tolerance=tolerance, limit=limit, polish=False, floors=(1.0, size, size))
     y += second.y
     z = np.where(held[:n], program.gradient + hessian.dot(second.step) - program.jacobian.transposed_dot(y), second.z)
     if second.status is not QPStatus.solved or (np.concatenate((z, y)) * duals < 0)[held & ~equal].any():
         return first
     active = np.where(held, first.active, second.active).astype(np.int8)
-    return second._replace(y=y, z=z, active=active, iterations=first.iterations + second.iterations)
+    return second.replace(y=y, z=z, active=active, iterations=first.iterations + second.iterations)
 
 
 def _confirmed(
@@ -100,19 +98,19 @@ def _confirmed(
     if settled and largest(solution.step) < FAR:
         return solution
     if settled:
-        return solution._replace(status=QPStatus.unbounded) if _has_ray(program, qp) else solution
+        return solution.replace(status=QPStatus.unbounded) if _has_ray(program, qp) else solution
     if solution.iterations >= limit:
         return solution
     nearest = _least_violation(program, qp)
     if nearest.status is QPStatus.solved and violation(program, nearest.step) > CLEAR:
-        return nearest._replace(status=QPStatus.infeasible, iterations=solution.iterations + nearest.iterations)
+        return nearest.replace(status=QPStatus.infeasible, iterations=solution.iterations + nearest.iterations)
     if violation(program, nearest.step) <= CLEAR and _has_ray(program, qp):
-        return nearest._replace(status=QPStatus.unbounded, iterations=solution.iterations + nearest.iterations)
+        return nearest.replace(status=QPStatus.unbounded, iterations=solution.iterations + nearest.iterations)
     qp.load(program)
     second = qp.interior(length=max(1.0, largest(nearest.step)), tolerance=tolerance, limit=limit - solution.iterations)
     best = second if second.error < solution.error else solution
     status = QPStatus.solved if best.status is QPStatus.solved else QPStatus.stalled
-    return best._replace(status=status, iterations=solution.iterations + second.iterations)
+    return best.replace(status=status, iterations=solution.iterations + second.iterations)
 
 
 def violation(program: QuadraticProgram, x: Vector) -> float:
@@ -146,7 +144,7 @@ def _flat(n: int) -> Matrix:
 
 def _least_violation(program: QuadraticProgram, qp: QPSolver) -> QPSolution:
     n, sizes = program.gradient.size, program.jacobian.row_sizes()
-    qp.load(program._replace(hessian=_flat(n), gradient=np.zeros(n)))
+    qp.load(program.replace(hessian=_flat(n), gradient=np.zeros(n)))
     return qp.interior(softness=np.where(sizes > 0, sizes, 1) ** 2, tolerance=CONFIRMING, floors=(1.0, 1e-2, 1e-5))
 
 

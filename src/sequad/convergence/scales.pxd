@@ -1,13 +1,17 @@
 from sequad.convergence._measures cimport Limits
+from sequad.convergence._stationarity cimport Stationarity
 from sequad.convergence.point cimport Point
+from sequad.linalg._arrays cimport entrywise
+from sequad.linalg._matrix cimport largest
 
 cdef double STEEPEST, FLATTEST, FLATTENED
 
 
 cdef class Scales:
     cdef public Limits limits
+    cdef public Stationarity stationarity
     cdef public double objective, slope
-    cdef public object given_units, _given_sizes, _given_objective, stationarity, units, _bounds
+    cdef public object given_units, _given_sizes, _given_objective, units, _bounds
 
     cpdef double steepness(self, Point point)
     cpdef unscaled(self, x)

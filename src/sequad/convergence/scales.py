@@ -161,4 +161,4 @@ class Scales:
 
 def _rounded(units: Vector) -> Vector:
     """Powers of two, which change no digit."""
-    return np.exp2(np.round(np.log2(units)))
+    return np.exp2(np.rint(np.log2(units)))

@@ -1,7 +1,11 @@
+cimport cython
+
 from sequad.convergence._measures cimport Limits
 from sequad.convergence.accuracy cimport Accuracy
 from sequad.convergence.point cimport Point
 from sequad.convergence.scales cimport Scales
+from sequad.linalg._matrix cimport largest
+from sequad.qp.solver cimport QPSolver
 
 cdef double ACCEPTABLE_STATIONARITY, ACCEPTABLE_VIOLATION, STRICT, ESTIMATED, HIDDEN, LARGEST_EXCUSE, FAR, ENDLESS
 cdef double STRAIGHT, FALLING, LAST_DIGITS, CLOSE, LAGGING, DEGENERATE, CLEARLY_INFEASIBLE, ROUGH_FALL, BETTER
@@ -15,9 +19,11 @@ cdef class Termination:
     cdef public Scales scales
     cdef public bint straight
     cdef public double tol, feasibility_tol, _reported, _strict
-    cdef public object qp, _reason, _measured, _measured_y
+    cdef public QPSolver qp
+    cdef public object _reason, _measured, _measured_y
 
     cpdef observe(self, Point old, Point new, y)
+    @cython.locals(strict=cython.double)
     cdef _measure(self, Point point, y)
     cpdef double stationarity(self, Point point, y)
     cpdef bint feasible(self, Point point)
@@ -28,5 +34,7 @@ cdef class Termination:
     cpdef grade(self, Point point, y)
     cdef bint _hidden_slope(self, Point point, y)
     cpdef bint nearly_feasible(self, Point point)
+    cdef _allowance(self, Point point, y)
+    @cython.locals(stationarity=cython.double, negligible=cython.bint, lagging=cython.bint)
     cpdef final_multipliers(self, Point point, y, double size, bint newton)
     cpdef bint undercuts(self, Point other, Point point, y)

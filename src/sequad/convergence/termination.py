@@ -100,14 +100,14 @@ class Termination:
 
     def _unfinished(self, point: Point, y: Vector, share: float) -> bool:
         """Whether slopes that are small beside the gradient are still large beside the curvature."""
-        unfinished, share = self.scales.stationarity.unfinished, max(self.tol, share)
+        stationarity, share = self.scales.stationarity, max(self.tol, share)
         if (error := self._allowance(point, y)) is None:
-            return unfinished(point, y) > share
+            return stationarity.unfinished(point, y) > share
         # Beside a huge price, the error of differences would excuse any slope, and may hide one.
         level = max(abs(point.f), self.scales.slope)
         excused = np.minimum(error, LARGEST_EXCUSE * level / np.maximum(1, np.abs(point.x)))
-        hidden = unfinished(point, y, -error, LARGEST_EXCUSE * level) > max(share, ALMOST_FINISHED)
-        return hidden or unfinished(point, y, excused, TRIFLE * level) > share
+        hidden = stationarity.unfinished(point, y, -error, LARGEST_EXCUSE * level) > max(share, ALMOST_FINISHED)
+        return hidden or stationarity.unfinished(point, y, excused, TRIFLE * level) > share
 
     def verdict(self, point: Point, y: Vector) -> Outcome | None:
         """The outcome, if this point ends the solve. Near the end, differenced derivatives are sharpened in place."""

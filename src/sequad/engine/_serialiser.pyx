@@ -4,9 +4,9 @@ from cpython.ref cimport PyObject
 
 import numpy as np
 
+from sequad.linalg._arrays cimport copy_of, is_vector
 from sequad.linalg._matrix cimport Matrix, Pattern
-
-from sequad.storage.part import Part
+from sequad.storage.part cimport Part
 
 cdef type ndarray = np.ndarray, float64 = np.float64, numpy_scalar = np.generic
 cdef dict labels = {}  # of the classes that have been met
@@ -21,20 +21,24 @@ def is_record(kind):
 
 
 cdef str label_of(kind):
-    if kind not in labels:
+    if (label := labels.get(kind)) is None:
         if not (is_part(kind) or is_record(kind)):
             raise TypeError(f"a checkpoint cannot hold a {kind.__name__}")
-        labels[kind] = f"{kind.__module__}:{kind.__name__}"
-    return labels[kind]
+        label = labels[kind] = f"{kind.__module__}:{kind.__name__}"
+    return label
+
+
+cdef inline bint is_plain(value) noexcept:
+    return value is None or type(value) is float or type(value) is int or type(value) is bool or type(value) is str
 
 
 cpdef copied(tree):
     """Nested dictionaries and lists with copies of their arrays."""
+    if isinstance(tree, ndarray):
+        return copy_of(tree)
     if isinstance(tree, dict):
         return {key: copied(value) for key, value in (<dict> tree).items()}
-    if isinstance(tree, (list, tuple)):
-        return [copied(value) for value in tree]
-    return tree.copy() if isinstance(tree, ndarray) else tree
+    return [copied(value) for value in tree] if isinstance(tree, (list, tuple)) else tree
 
 
 cdef class Serialiser:
@@ -53,23 +57,28 @@ cdef class Serialiser:
     cpdef write(self, value):
         cdef dict state
         kind = type(value)
+        if is_plain(value):
+            return value
         if kind is float64:  # as a plain float it would raise where it now overflows
             return "float64", None, value
-        if value is None or isinstance(value, (int, float, str)) or isinstance(value, numpy_scalar):
+        if isinstance(value, (int, str)) or isinstance(value, numpy_scalar):
             return value
         address = <size_t> <PyObject*> value
-        if address in self.names:
-            return "same", self.names[address], None
+        if (name := self.names.get(address)) is not None:
+            return "same", name, None
         name = self.names[address] = len(self.alive)
         self.alive.append(value)
         if kind is ndarray:
-            return "array", name, value.copy() if value.ndim == 1 else value.copy("K")
+            return "array", name, copy_of(value) if is_vector(value) else value.copy("K")
         if kind is list or kind is tuple:
             return "list" if kind is list else "tuple", name, [self.write(item) for item in value]
         if kind is Pattern:
-            return "pattern", name, [value.indptr, value.indices, value.columns, value.symmetric]
+            return "pattern", name, value.__reduce__()[1]
         if kind is Matrix:
-            return "matrix", name, [self.write(value.pattern), value.values.copy()]
+            return "matrix", name, [self.write((<Matrix> value).pattern), copy_of((<Matrix> value).values)]
         label = label_of(kind)
         state = value._asdict() if isinstance(value, tuple) else value.snapshot()
-        return label, name, {field: self.write(item) for field, item in state.items()}
+        for field, item in state.items():
+            if not is_plain(item):
+                state[field] = self.write(item)
+        return label, name, state

@@ -9,6 +9,7 @@ from sequad.engine.method import Context
 from sequad.engine.state import State
 from sequad.errors import Stop
 from sequad.evaluation.sense import turned
+from sequad.linalg._arrays import copy_of
 from sequad.linalg.matrix import Matrix
 from sequad.outcome import SUCCESSES, Outcome, Record
 from sequad.problem import Vector
@@ -62,7 +63,7 @@ def answer_of(
     if point is None:
         x, f, c, violation = np.clip(x0, problem.lb, problem.ub), math.nan, np.full(problem.m, np.nan), math.nan
     else:
-        x, f, c, violation = context.scales.unscaled(point.x).copy(), point.f, point.c.copy(), point.violation
+        x, f, c, violation = copy_of(context.scales.unscaled(point.x)), point.f, point.c.copy(), point.violation
     feasible = stop.outcome in SUCCESSES or (point is not None and termination.feasible(point))
     gradient, y, z = turned(problem, gradient), turned(problem, y.copy()), turned(problem, z)
     return Answer(

@@ -13,10 +13,11 @@ import numpy as np
 from sequad.convergence.point import Point
 from sequad.engine._serialiser import Serialiser, copied
 from sequad.engine.method import Context, Method
-from sequad.engine.serialisation import Deserialiser, release
+from sequad.engine.serialisation import Deserialiser, flattened, release, unflattened
 from sequad.engine.warm import Warm, warm_of
 from sequad.evaluation.gateway import Gateway
 from sequad.evaluation.sense import turned
+from sequad.linalg._arrays import copy_of
 from sequad.options import FIELDS, Options
 from sequad.outcome import Record
 from sequad.problem import Problem, Vector
@@ -52,22 +53,23 @@ class Checkpoint:
         for fixture in (context.gateway, context.qp, context.restoration_qp):
             fixture.forget()
         iterate, records, private = _point(context, state.point), len(history), _private(method)
-        self.first = self.first or iterate
-        parts = {
-            "first": self.first,
-            "iterate": iterate,
-            "best": iterate if best is state.point else _point(context, best),
-            "y": turned(context.problem, state.y.copy()),
-            "memory": memory,
-            "noise": np.append(*context.gateway.value_noise(state.point.f, state.point.c)),
-            "counts": schema.COUNTS.of(context.gateway),
-        }
+        first = self.first = self.first or iterate
+        least = iterate if best is state.point else _point(context, best)
+        y, noise = copy_of(state.y), context.gateway.value_noise(state.point.f, state.point.c)
         self.file.offer(
             lambda: schema.CHECKPOINT.write(
                 problem=fingerprint(context.problem, x0),
                 history=schema.table_of(history[:records]),
-                private=schema.PRIVATE.write(release=release(), options=_settings(context.options), state=private),
-                **parts,
+                private=schema.PRIVATE.write(
+                    release=release(), options=_settings(context.options), state=flattened(private)
+                ),
+                first=schema.POINT.write(**first),
+                iterate=schema.POINT.write(**iterate),
+                best=schema.POINT.write(**least),
+                y=turned(context.problem, y),
+                memory=memory,
+                noise=np.append(*noise),
+                counts=schema.COUNTS.read(private["gateway"]),
             )
         )
 
@@ -152,8 +154,8 @@ def _has_its_derivatives(context: Context, point: Point) -> bool:
 
 
 def _point(context: Context, point: Point) -> dict[str, Any]:
-    x, fun = context.scales.unscaled(point.x).copy(), turned(context.problem, point.f)
-    return schema.POINT.write(x=x, fun=fun, constraints=point.c.copy())
+    x, fun = copy_of(context.scales.unscaled(point.x)), turned(context.problem, point.f)
+    return {"x": x, "fun": fun, "constraints": copy_of(point.c)}
 
 
 def fingerprint(problem: Problem, x0: Vector) -> dict[str, Any]:
@@ -187,7 +189,7 @@ def _private(method: Method) -> dict[str, Any]:
 
 
 def _restored(context: Context, state: Mapping[str, Any]) -> Method:
-    state = copied(state)
+    state = unflattened(state)
     context.scales.restore(state["scales"])
     context.gateway.restore(state["gateway"])
     context.gateway.forget()

@@ -5,6 +5,7 @@ from sequad.convergence.scales cimport Scales
 from sequad.convergence.termination cimport Termination
 from sequad.engine.state cimport State
 from sequad.evaluation.gateway cimport Gateway
+from sequad.qp.solver cimport QPSolver
 from sequad.storage.part cimport Part
 
 
@@ -15,7 +16,8 @@ cdef class Context:
     cdef public Limits limits
     cdef public Scales scales
     cdef public Termination termination
-    cdef public object problem, options, qp, restoration_qp
+    cdef public QPSolver qp, restoration_qp
+    cdef public object problem, options
 
 
 cdef class Method(Part):
@@ -27,7 +29,8 @@ cdef class Method(Part):
     cdef public State state
     cdef public Termination termination
     cdef public bint recovers
-    cdef public object options, qp
+    cdef public QPSolver qp
+    cdef public object options
 
     cpdef iterate(self)
     cpdef conclude(self)

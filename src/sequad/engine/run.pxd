@@ -6,6 +6,7 @@ from sequad.engine.deadline cimport Deadline
 from sequad.engine.method cimport Context, Method
 from sequad.evaluation.budget cimport Budget
 from sequad.evaluation.gateway cimport Gateway
+from sequad.linalg._arrays cimport copy_of
 
 
 cdef class Run:

@@ -202,18 +202,9 @@ class Run:
         state, point = method.state, method.state.point
         keep = self.evaluator.n <= RECORDED_VARIABLES
         x = copy_of(self.scales.unscaled(point.x)) if keep or self.observers else None
-        record = Record(
-            state.iteration,
-            turned(self.problem, point.f),
-            point.violation,
-            self.termination.stationarity(point, state.y),
-            state.step,
-            state.step_length,
-            state.phase,
-            state.note,
-            self.gateway.nfev,
-            x,
-        )
+        stationarity, fun = self.termination.stationarity(point, state.y), turned(self.problem, point.f)
+        measures = state.iteration, fun, point.violation, stationarity, state.step, state.step_length
+        record = tuple.__new__(Record, (*measures, state.phase, state.note, self.gateway.nfev, x))
         self.history.append(record if keep else record._replace(x=None))
         if self.checkpoint is not None:
             self.checkpoint.save(method, self.x0, self.history, self.memory())

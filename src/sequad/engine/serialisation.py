@@ -2,6 +2,8 @@
 
 import hashlib
 import importlib
+import json
+import math
 import sys
 from collections.abc import Mapping
 from functools import cache
@@ -16,6 +18,7 @@ from sequad.linalg.matrix import Matrix, Pattern
 
 PACKAGE = Path(__file__).parents[1]
 ROOMS = ("engine", "convergence", "qp", "kkt", "evaluation", "linalg")  # whose code steers the iterations
+ARRAY = "$array"
 SEQUENCES = {"list": list, "tuple": tuple}
 
 
@@ -37,6 +40,33 @@ def release() -> str:
     for path in code_files():
         digest.update(path.read_bytes())
     return f"{__version__}+{digest.hexdigest()[:16]}"
+
+
+def flattened(tree: Any) -> dict[str, Any]:
+    """A tree as one text and one array of bytes, since each array in a file costs as much as an iteration."""
+    numbers = bytearray()
+
+    def place(value: Any) -> Any:
+        if isinstance(value, np.generic):
+            return value.item()
+        order, offset = "F" if value.flags.fnc else "C", len(numbers)
+        numbers.extend(value.tobytes(order))
+        return {ARRAY: (value.dtype.str, value.shape, order, offset)}
+
+    return {"tree": json.dumps(tree, default=place, check_circular=False), "numbers": np.frombuffer(numbers, np.uint8)}
+
+
+def unflattened(flat: Mapping[str, Any]) -> Any:
+    """A new copy of that tree, with lists for its tuples."""
+
+    def array(mapping: dict[str, Any]) -> Any:
+        if ARRAY not in mapping:
+            return mapping
+        kind, shape, order, offset = mapping[ARRAY]
+        values = np.frombuffer(flat["numbers"], kind, math.prod(shape), offset)
+        return values.reshape(shape, order=order).copy(order)
+
+    return json.loads(flat["tree"], object_hook=array)
 
 
 class Deserialiser:

@@ -6,6 +6,7 @@ from sequad.engine.method import Context
 from sequad.engine.state import State
 from sequad.errors import Stop
 from sequad.evaluation.sense import turned
+from sequad.linalg._arrays import clipped, new_vector
 from sequad.outcome import Outcome
 from sequad.problem import Vector
 
@@ -18,7 +19,7 @@ INSIDE = 0.25  # the most of its range by which a variable is pushed off a bound
 def first_state(context: Context, x0: Vector) -> State:
     """Start at x0 within the bounds or, if it cannot be evaluated, ever further inside them and away from it."""
     problem, evaluator = context.problem, context.evaluator
-    x0 = np.minimum(np.maximum(x0, problem.lb), problem.ub)
+    x0 = clipped(x0, problem.lb, problem.ub)
     point, note = evaluator.begin(x0), ""
     if point is None:
         failure, random = context.gateway.last_failure, np.random.default_rng(context.options.seed)
@@ -32,5 +33,5 @@ def first_state(context: Context, x0: Vector) -> State:
         else:
             raise Stop(Outcome.evaluation_error, f"At the start {failure}; {ATTEMPTS} points nearby failed too.")
         note = f"moved, because {failure}"
-    y = np.zeros(problem.m) if problem.y0 is None else turned(problem, problem.y0)
+    y = new_vector(problem.m) if problem.y0 is None else turned(problem, problem.y0)
     return State(point, y, context.limits.reached(point.x), note=note)

@@ -1,3 +1,4 @@
+from sequad.convergence._measures cimport move_size
 from sequad.convergence.point cimport Point
 from sequad.storage.part cimport Part
 

@@ -14,6 +14,7 @@ from sequad.engine.method import Context
 from sequad.engine.state import State
 from sequad.evaluation.gateway import Gateway
 from sequad.evaluation.sense import turned
+from sequad.linalg._arrays import clipped, copy_of, entrywise
 from sequad.linalg.matrix import largest
 from sequad.problem import Problem, Vector, as_numbers, as_point
 from sequad.qp.program import ActiveSet
@@ -53,16 +54,16 @@ def memory_of(context: Context, state: State, model: HessianModel | None, origin
     """What the next solve can use beside the point and the multipliers. ``origin`` is the last cold start."""
     units = context.limits.unit
     memory = {
-        "iterate": state.point.x * units,
+        "iterate": entrywise(state.point.x, units),
         "active": state.active.copy(),
-        "origin": origin.copy(),
-        "units": units.copy(),
+        "origin": copy_of(origin),
+        "units": copy_of(units),
         "slope": context.scales.slope,
         "size": _size(context.scales, state.point),
     }
     if isinstance(model, BFGS) and not model.fresh:
         memory["matrix"] = (
-            model.matrix.copy() if context.scales.units is None else model.matrix / np.outer(units, units)
+            model.matrix.copy() if context.scales.units is None else model.matrix / (units[:, None] * units)
         )
     elif isinstance(model, LimitedBFGS) and not model.fresh:
         gained = model.vectors[::2]
@@ -100,7 +101,7 @@ def _holds(memory: Memory, name: str, shape: tuple[int, ...]) -> bool:
 def warm_state(context: Context, warm: Warm, origin: Vector, keep_scales: bool) -> State | None:
     """The first iterate; None if the point cannot be evaluated, or has proved worse than a cold start."""
     problem, gateway, evaluator, scales = context.problem, context.gateway, context.evaluator, context.scales
-    x, learnt = np.minimum(np.maximum(warm.x, problem.lb), problem.ub), warm.memory.get("differences")
+    x, learnt = clipped(warm.x, problem.lb, problem.ub), warm.memory.get("differences")
     if learnt:
         gateway.adopt(learnt)
     if keep_scales:

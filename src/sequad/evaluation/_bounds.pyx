@@ -10,11 +10,6 @@ cdef object empty = np.empty
 cdef class VariableBounds:
     """Clips points into the bounds, and fits difference steps between them."""
 
-    cdef readonly object lower, upper
-    cdef const double* low
-    cdef const double* high
-    cdef Py_ssize_t size
-
     def __init__(self, lower, upper):
         self.lower, self.upper, self.size = lower, upper, len(lower)
         self.low, self.high = entries(lower, self.size), entries(upper, self.size)
@@ -27,7 +22,7 @@ cdef class VariableBounds:
             raise ValueError(f"a point has length {length} where {self.size} is needed")
         return 0
 
-    def inside(self, x):
+    cpdef inside(self, x):
         """A fresh copy of the nearest point within the bounds."""
         point = new_vector(self.size)
         self.write_inside(x, point)
@@ -44,7 +39,7 @@ cdef class VariableBounds:
         for j in range(n):
             out[j] = self.low[j] if given[j] < self.low[j] else self.high[j] if given[j] > self.high[j] else given[j]
 
-    def within(self, x):
+    cpdef within(self, x):
         """That point, which may be x itself."""
         if not is_vector(x) or len(x) != self.size:
             return self.inside(x)

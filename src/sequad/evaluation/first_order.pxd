@@ -1,4 +1,6 @@
+from sequad.evaluation.functions cimport as_values
 from sequad.evaluation.readers cimport Stack
+from sequad.linalg._arrays cimport copy_of
 
 cdef double LINEAR_STEP
 

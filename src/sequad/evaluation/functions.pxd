@@ -1,7 +1,10 @@
 from sequad.evaluation.budget cimport Budget
+from sequad.linalg._arrays cimport copy_of, is_vector_of
 
 
-cpdef as_values(label, value, size)
+cpdef as_values(label, value, Py_ssize_t size)
+cpdef double as_number(value)
+cpdef with_parameters(function, problem)
 
 
 cdef class Meter:
@@ -11,5 +14,6 @@ cdef class Meter:
     cdef public object _map, _samples
     cdef object __weakref__
 
+    cpdef zero(self)
     cpdef double enter(self)
     cpdef leave(self, double started)

@@ -1,9 +1,11 @@
 cimport cython
 
+from sequad.evaluation._bounds cimport VariableBounds
 from sequad.evaluation.first_order cimport FirstOrder
-from sequad.evaluation.functions cimport Meter
+from sequad.evaluation.functions cimport Meter, as_number, as_values
 from sequad.evaluation.readers cimport Reader
-from sequad.linalg._matrix cimport Matrix
+from sequad.linalg._arrays cimport all_set, copy_of, new_vector
+from sequad.linalg._matrix cimport Matrix, all_finite
 
 cdef double AUDIT_TOLERANCE
 
@@ -12,13 +14,18 @@ cdef class Gateway(Meter):
     cdef public FirstOrder _first
     cdef public Matrix _constant
     cdef public Reader _reader
+    cdef public VariableBounds _bounds
+    cdef public double _sign
     cdef public bint differenced, has_hessian, _quadratic
     cdef public dict _values, _derivatives
     cdef public list _blocks
     cdef public long _capacity
-    cdef public object _scheme, x_scale, differences, _differences, _stencil, problem, last_failure, _bounds, _sources
+    cdef public object _scheme, x_scale, differences, _stencil, problem, last_failure, _sources
     cdef public object _objective, _hessian, _last_hessian
 
+    cdef _connect(self, problem)
+    cdef _pose(self, problem)
+    cdef _bind(self, problem)
     cpdef values(self, x)
     cdef _admit_evaluation(self)
     @cython.locals(f=cython.double, started=cython.double)
@@ -31,3 +38,4 @@ cdef class Gateway(Meter):
     @cython.locals(started=cython.double)
     cdef Matrix _call_hessian(self, x, double weight, y)
     cdef Matrix _checked_hessian(self, Matrix matrix)
+    cpdef _derivatives_nearby(self, x)

@@ -13,6 +13,7 @@ from sequad.evaluation.audit import Mismatch, contradicted_along_a_line, describ
 from sequad.evaluation.budget import Budget
 from sequad.evaluation.differences.second_order import HessianStencil
 from sequad.evaluation.differences.sizes import EPSILON
+from sequad.evaluation.differences.steps import Differences
 from sequad.evaluation.first_order import FirstOrder
 from sequad.evaluation.functions import (
     MEMORY,
@@ -28,7 +29,7 @@ from sequad.evaluation.functions import (
 from sequad.evaluation.objective import Objective, Paired
 from sequad.evaluation.readers import Reader
 from sequad.evaluation.sense import turned
-from sequad.linalg._arrays import copy_of
+from sequad.linalg._arrays import all_set, copy_of, new_vector
 from sequad.linalg._matrix import Matrix, Pattern
 from sequad.linalg.matrix import all_finite
 from sequad.options import Options
@@ -53,42 +54,49 @@ class Gateway(Meter):
         super().__init__(options, budget)
         self._scheme = options.derivatives
         self.x_scale = None if options.x_scale is None else as_vector("x_scale", options.x_scale, problem.n)
-        self._bind(problem)
-        notes = problem.objective if isinstance(problem.objective, Objective) else Objective(problem.objective)
-        self._first = FirstOrder(self._sources, self._bounds, self, notes.least_step)
-        self.differences = self._differences = self._first.differences
-        self.differenced = self._differences is not None
         self.has_hessian = problem.hessian is not None
         self._reader: Reader | None = None
         self._stencil: HessianStencil | None = None
+        self.differences: Differences | None = None
+        self._connect(problem)
+        self.differenced = self.differences is not None
+
+    def _connect(self, problem: Problem) -> None:
+        self._bind(problem)
+        notes = problem.objective if isinstance(problem.objective, Objective) else Objective(problem.objective)
+        self._first = FirstOrder(self._sources, self._bounds, self, notes.least_step)
+        self.differences = self._first.differences
         if trial := notes.trial:
             notes.trial, self.nfev, self.ncev = None, 1, 1
             self._values[trial.x.tobytes()] = (
                 trial.found if isinstance(trial.found, str) else self._checked(trial.found[0], trial.found[1])
             )
 
-    def _bind(self, problem: Problem) -> None:
-        self.problem, self.last_failure = problem, ""
+    def _pose(self, problem: Problem) -> None:
+        self.problem, self.last_failure, self._sign = problem, "", turned(problem, 1.0)
         self._bounds = VariableBounds(problem.lb, problem.ub)
+        self._last_hessian: tuple[tuple[Any, ...], Matrix] | None = None
+        self._constant: Matrix | None = None
+        self._quadratic = problem.quadratic and all_set(problem.linear)
+
+    def _bind(self, problem: Problem) -> None:
+        self._pose(problem)
         self._sources = sources_of(problem, self._scheme)
         self._objective, *self._blocks = self._sources
         self._hessian = with_parameters(problem.hessian, problem)
         self._capacity = max(4, MEMORY // (problem.n + problem.m + OVERHEAD))
         self._values: dict[bytes, tuple[float, Vector] | str] = {}
         self._derivatives: dict[bytes, tuple[Vector, Matrix] | str] = {}
-        self._last_hessian: tuple[tuple[Any, ...], Matrix] | None = None
-        self._constant: Matrix | None = None
-        self._quadratic = problem.quadratic and np.count_nonzero(problem.linear) == problem.m
 
     def rebind(self, problem: Problem) -> None:
         """Go on with a problem of the same structure and other parameters or bounds."""
-        if self._differences and problem is not self.problem:
-            self._differences.lean.forget()
+        if self.differences and problem is not self.problem:
+            self.differences.lean.forget()
         self._bind(problem)
         self._first.rebind(self._sources, self._bounds)
         self.zero()
-        if self._differences:
-            self._differences.begin_again()
+        if self.differences:
+            self.differences.begin_again()
 
     def values(self, x: Vector) -> tuple[float, Vector] | None:
         """The objective and the constraints."""
@@ -133,7 +141,7 @@ class Gateway(Meter):
             return refusal(source.label, error)
         finally:
             self.leave(started)
-        return self._checked(f, parts[0] if len(parts) == 1 else np.concatenate(parts) if parts else np.empty(0))
+        return self._checked(f, parts[0] if len(parts) == 1 else np.concatenate(parts) if parts else new_vector(0))
 
     def _checked(self, f: float, c: Vector) -> tuple[float, Vector] | str:
         if not math.isfinite(f):
@@ -141,12 +149,12 @@ class Gateway(Meter):
         if not all_finite(c):
             row = _first_bad(c)
             return f"{self._row_name(row)} is {c[row]}"
-        return self._objective.sign * f, c
+        return self._sign * f, c
 
     def _row_name(self, row: int) -> str:
         if self.problem.constraint_names:
             return f"constraint {self.problem.constraint_names[row]!r}"
-        source = next(source for source in self._blocks if row + 1 < source.rows.stop)
+        source = next(source for source in sources_of(self.problem, self._scheme) if row + 1 < source.rows.stop)
         return f"row {row + 1 - source.first} of {source.label}"
 
     def derivatives(self, x: Vector, f: float, c: Vector) -> tuple[Vector, Matrix] | None:
@@ -180,7 +188,7 @@ class Gateway(Meter):
     def _checked_derivatives(self, gradient: Vector, jacobian: Matrix) -> tuple[Vector, Matrix] | str:
         if not all_finite(gradient):
             column = _first_bad(gradient)
-            return f"entry {column} of the gradient is {self._objective.sign * gradient[column]}"
+            return f"entry {column} of the gradient is {self._sign * gradient[column]}"
         if not all_finite(jacobian.values):
             entry = _first_bad(jacobian.values)
             row, column = jacobian.pattern.row_indices()[entry], jacobian.pattern.indices[entry]
@@ -211,7 +219,7 @@ class Gateway(Meter):
         self.nhev += 1
         started = self.enter()
         try:
-            value = self._hessian(x, self._objective.sign * weight, y)
+            value = self._hessian(x, self._sign * weight, y)
         except EvaluationError as error:
             self.last_failure = refusal("the Hessian", error)
             return None
@@ -237,7 +245,7 @@ class Gateway(Meter):
         functions = [getattr(source.function, "func", None) for source in self._sources]
         if not all(hasattr(function, "by_parameters") for function in functions):
             return None
-        weights, point = _joined(self._objective.sign, -y), self._bounds.inside(x)
+        weights, point = _joined(self._sign, -y), self._bounds.inside(x)
         parts = [
             function.by_parameters(point, weights[source.rows], names, self.problem.parameters)  # type: ignore[union-attr]
             for function, source in zip(functions, self._sources, strict=True)
@@ -268,8 +276,8 @@ class Gateway(Meter):
         self.hessian_groups()
         if self._stencil is None:
             self._stencil = HessianStencil(Pattern.full(x.size, x.size, symmetric=True))
-        if self._differences:
-            step = np.sqrt(self._differences.ratio) * self._differences.sizes(x)
+        if self.differences:
+            step = np.sqrt(self.differences.ratio) * self.differences.sizes(x)
         else:
             typical = 1.0 if self.x_scale is None else self.x_scale
             step = (0.125 if constant else math.sqrt(EPSILON)) * np.maximum(np.abs(x), typical)
@@ -292,21 +300,21 @@ class Gateway(Meter):
     @property
     def sharp(self) -> bool:
         """Whether `sharpen` has nothing to add near the point last differentiated."""
-        return self._differences is None or self._differences.sharp
+        return self.differences is None or self.differences.sharp
 
     def sharp_at(self, x: Vector) -> bool:
         """Whether `sharpen` has nothing to add at this point."""
-        return self._differences is None or (not self.forward and self._differences.tuned_near(self._bounds.inside(x)))
+        return self.differences is None or (not self.forward and self.differences.tuned_near(self._bounds.inside(x)))
 
     @property
     def forward(self) -> bool:
         """Whether differences are still one-sided and untuned."""
-        return self._differences is not None and self._differences.stage == self._differences.FORWARD
+        return self.differences is not None and self.differences.stage == self.differences.FORWARD
 
     def sharpen(self, x: Vector, f: float, c: Vector) -> None:
         """Go over to central differences, with steps that suit the noise at this point."""
-        if self._differences:
-            self._differences.sharpen(self._bounds.inside(x), _joined(f, c), self.x_scale)
+        if self.differences:
+            self.differences.sharpen(self._bounds.inside(x), _joined(f, c), self.x_scale)
             self._derivatives.clear()
 
     def forget_derivatives(self) -> None:
@@ -315,8 +323,8 @@ class Gateway(Meter):
 
     def relax(self) -> None:
         """Go back to forward differences, whose short steps seldom straddle a kink."""
-        if self._differences:
-            self._differences.roughen()
+        if self.differences:
+            self.differences.roughen()
 
     def unmeasured(self, y: Vector) -> Any:
         """The variables whose entries of g - J'y rest on a difference, for which their equal bounds leave no room."""
@@ -328,21 +336,21 @@ class Gateway(Meter):
 
     def difference_steps(self, x: Vector) -> Vector:
         """The steps over which first derivatives are taken; zeros if they are exact."""
-        return np.zeros(x.size) if self._differences is None else self._differences.steps(x)
+        return np.zeros(x.size) if self.differences is None else self.differences.steps(x)
 
     def derivative_error(self, x: Vector, f: float, c: Vector, y: Vector) -> Vector:
         """The likely error of each entry of g - J'y."""
-        if self._differences is None:
+        if self.differences is None:
             return np.zeros(x.size)
-        stencils = self._differences.stencils
-        errors = self._differences.errors(x, _joined(f, c)) * np.abs(_joined(1.0, y))[stencils.row]
+        stencils = self.differences.stencils
+        errors = self.differences.errors(x, _joined(f, c)) * np.abs(_joined(1.0, y))[stencils.row]
         return np.bincount(stencils.column, errors, x.size).astype(float, copy=False)
 
     def value_noise(self, f: float, c: Vector) -> tuple[float, Vector]:
         """The likely error of the objective and of each constraint."""
-        if self._differences is None:
+        if self.differences is None:
             return 0.5 * EPSILON * abs(f), 0.5 * EPSILON * np.abs(c)
-        noise = self._differences.row_noise(_joined(f, c))
+        noise = self.differences.row_noise(_joined(f, c))
         return float(noise[0]), noise[1:]
 
     def wrong_entries(
@@ -389,7 +397,7 @@ class Gateway(Meter):
 
     def snapshot(self) -> dict[str, Any]:
         """Numbers and arrays from which `restore` goes on to the same bits."""
-        saved = self.counts() | self._first.snapshot()
+        saved = self.counts() | (self._first.snapshot() if self._first else {})
         if self._reader:
             saved["hessian_pattern"] = self._reader.snapshot()
         if self._constant:
@@ -398,8 +406,9 @@ class Gateway(Meter):
 
     def restore(self, saved: Mapping[str, Any]) -> None:
         self.resume_counts(saved)
-        self._first.restore(dict(saved))
-        self._derivatives.clear()
+        if self._first:
+            self._first.restore(dict(saved))
+            self._derivatives.clear()
         self.x_scale = np.array(saved["x_scale"]) if "x_scale" in saved else None
         if "hessian_pattern" in saved:
             self._hessian_reader().restore(saved["hessian_pattern"])
@@ -408,22 +417,22 @@ class Gateway(Meter):
 
     def learnt(self) -> dict[str, Any]:
         """The sizes, steps and noise that differences have found, for a warm start."""
-        return self._differences.snapshot() if self._differences else {}
+        return self.differences.snapshot() if self.differences else {}
 
     def unlearn(self) -> None:
         """Have differences find their steps afresh."""
-        if self._differences and self._differences.stage != self._differences.UNSEEN:
-            self._differences.unlearn()
+        if self.differences and self.differences.stage != self.differences.UNSEEN:
+            self.differences.unlearn()
             self._derivatives.clear()
 
     def adopt(self, learnt: Mapping[str, Any]) -> None:
         """Start from what an earlier solve has `learnt`, if it was of the same shape."""
-        if self._differences:
-            own = self._differences.snapshot()
+        if self.differences:
+            own = self.differences.snapshot()
             if all(name in learnt and np.shape(learnt[name]) == value.shape for name, value in own.items()):
-                self._differences.restore(dict(learnt))
-                self._differences.begin_again()
-                self._differences.relax()
+                self.differences.restore(dict(learnt))
+                self.differences.begin_again()
+                self.differences.relax()
 
 
 def lagrangian_table(weights: Vector, of_values: Vector, of_gradient: Vector) -> Vector:

@@ -1,3 +1,4 @@
+from sequad.linalg._arrays cimport copy_of, is_vector_of, new_vector
 from sequad.linalg._matrix cimport Matrix, Pattern
 
 cdef double CROWDED

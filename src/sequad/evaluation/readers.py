@@ -8,7 +8,7 @@ import scipy.sparse
 
 from sequad.evaluation.differences.groups import Indices
 from sequad.evaluation.functions import FLOAT, as_array
-from sequad.linalg._arrays import copy_of, is_vector_of
+from sequad.linalg._arrays import copy_of, is_vector_of, new_vector
 from sequad.linalg._matrix import Matrix, Pattern
 from sequad.linalg.matrix import pattern_of
 
@@ -133,7 +133,7 @@ class Stack:
         parts = [matrix.pattern for matrix in matrices]
         if parts != self._parts:
             self._parts, self._pattern = parts, self._stacked(parts)
-        return Matrix(self._pattern, np.concatenate([matrix.values for matrix in matrices]) if parts else np.empty(0))
+        return Matrix(self._pattern, np.concatenate([matrix.values for matrix in matrices]) if parts else new_vector(0))
 
     def _stacked(self, parts: list[Pattern]) -> Pattern:
         rows = sum([part.rows for part in parts])

@@ -6,6 +6,8 @@ cdef class Nodes:
     cdef int[::1] base
     cdef unsigned char[::1] degree, steady
 
+    cdef share(self, Nodes other)
+
 
 cdef class Rows:
     cdef int[::1] start, column, seen

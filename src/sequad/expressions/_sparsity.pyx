@@ -48,6 +48,11 @@ cdef class Nodes:
                     degree = GENERAL
             self.base[k], self.degree[k] = base, min(degree, <int> GENERAL)
 
+    cdef share(self, Nodes other):
+        self.program, self.variables, self.size = other.program, other.variables, other.size
+        self.operation, self.start, self.argument, self.roots = other.operation, other.start, other.argument, other.roots
+        self.base, self.degree, self.steady = other.base, other.degree, other.steady
+
     def degrees(self):
         """Of the objective, then of each constraint: 0, 1, 2, or 3 for anything else."""
         return self.degree.base[self.roots]

@@ -1,10 +1,12 @@
 """Values and exact sparse derivatives of a program. _sparsity.pyx explains bases, G and W.
 
-A call converts its arguments and allocates its result first, and from then on runs no Python code. It holds the GIL
-throughout, so threads can share a tape although the tape keeps its sweeps at the last point.
+A tape keeps its sweeps at the last point, and threads can share it all the same. A call converts its arguments and
+allocates its result first, and from then on runs no Python code. On a short tape it holds the GIL throughout. On a long
+one it releases the GIL, and each thread has sweeps of its own.
 """
 
 cimport cython
+from cpython.pythread cimport PyThread_get_thread_ident
 from libc.math cimport NAN, fabs
 from libc.string cimport memcmp, memcpy
 
@@ -16,12 +18,16 @@ from sequad.expressions._sparsity cimport Gradients, Nodes, Products
 from sequad.linalg._arrays cimport entries, is_vector, new_vector
 from sequad.linalg._matrix cimport Pattern
 
+import threading
+
 import numpy as np
 
 from sequad.expressions._sparsity import jacobian_pattern
 from sequad.linalg._arrays import real_loop
 
-ctypedef void (*Loop)(char**, const Py_ssize_t*, const Py_ssize_t*, void*) noexcept
+ctypedef void (*Loop)(char**, const Py_ssize_t*, const Py_ssize_t*, void*) noexcept nogil
+
+cdef int LONG = 5000  # edges from which a sweep takes longer than handing the GIL to another thread
 
 cdef enum:
     # The sections of a program, as bits.
@@ -44,19 +50,6 @@ cdef inline object as_vector(x):
 cdef class Tape(Nodes):
     """The callbacks of a problem. With ``hessian_limit=0`` there is no Hessian; past a limit, MemoryError."""
 
-    cdef readonly Pattern jacobian_pattern, hessian_pattern
-    cdef Gradients gradients
-    cdef Products products
-    cdef dict parameters
-    cdef tuple limits
-    cdef int[4] section
-    cdef int evaluated, differentiated  # the sections that are up to date
-    cdef bint has_choices, has_jacobian_rows
-    cdef const double[::1] constant, table
-    cdef const size_t[:, ::1] loops  # for each ufunc, the addresses of its loop and of that loop's data
-    cdef double[::1] value, partial, scale, adjoint, entry, curvature, work
-    cdef unsigned char[::1] live
-
     def __init__(self, program, int jacobian_limit, int hessian_limit):
         Nodes.__init__(self, program)
         self.limits, self.parameters, self.section = (jacobian_limit, hessian_limit), program.parameters, program.sections
@@ -65,44 +58,121 @@ cdef class Tape(Nodes):
         self.jacobian_pattern = jacobian_pattern(self, self.gradients, jacobian_limit)
         if hessian_limit:
             self.hessian_pattern = self.products.hessian_pattern(self.gradients, hessian_limit)
-            self.curvature = np.zeros(self.products.slots)
-        self.constant, self.partial = program.constant, program.weight.copy()
-        self.table = np.frombuffer(program.tables)
+        self.constant, self.table = program.constant, np.frombuffer(program.tables)
         self.loops = np.array([real_loop(ufunc, MOST_ARGUMENTS) for ufunc in program.ufuncs], np.uintp).reshape(-1, 2)
+        self.has_choices = any([is_choice(self.operation[k]) for k in range(self.section[0], self.size)])
+        self.is_long, self.thread = self.argument.shape[0] > LONG, PyThread_get_thread_ident()
+        self.others = threading.local() if self.is_long else None
+        self.make_sweeps()
+
+    cdef make_sweeps(self):
+        cdef int k
+        self.partial, self.curvature = self.program.weight.copy(), np.zeros(self.products.slots if self.products else 0)
         self.value, self.adjoint, self.scale = np.zeros(self.size), np.zeros(self.size), np.ones(self.size)
         self.entry, self.work = np.ones(self.gradients.size), np.zeros(self.variables)
         self.live = np.full(self.size, LIVE, np.uint8)
-        cdef int k
         for k in range(self.section[0], self.size):
-            self.has_choices |= is_choice(self.operation[k])
             if self.steady[k] and 0 <= self.base[k] < k:
                 self.rescale(k)
         self.accumulate(self.gradients.once)
+
+    cdef Tape twin(self):
+        """The same structure with sweeps of its own."""
+        cdef Tape twin = Tape.__new__(Tape)
+        twin.share(self)
+        twin.gradients, twin.products, twin.section = self.gradients, self.products, self.section
+        twin.jacobian_pattern, twin.hessian_pattern = self.jacobian_pattern, self.hessian_pattern
+        twin.constant, twin.table, twin.loops, twin.has_choices = self.constant, self.table, self.loops, self.has_choices
+        twin.make_sweeps()
+        return twin
 
     def __reduce__(self):
         return Tape, (self.program, *self.limits)
 
     def objective(self, x, /, **parameters):
-        self.move(x, parameters)
-        self.evaluate(SHARED | OBJECTIVE)
-        return self.value[self.roots[0]]
+        return self.objective_at(self.leaves(x, parameters))
 
     def constraints(self, x, /, **parameters):
-        result = new_vector(self.roots.shape[0] - 1)
-        cdef double* out = entries(result, len(result))
-        cdef int i
-        self.move(x, parameters)
-        self.evaluate(SHARED | CONSTRAINTS)
-        for i in range(len(result)):
-            out[i] = self.value[self.roots[i + 1]]
-        return result
+        return self.constraints_at(self.leaves(x, parameters))
 
     def gradient(self, x, /, **parameters):
+        return self.gradient_at(self.leaves(x, parameters))
+
+    def jacobian(self, x, /, **parameters):
+        """The entries on ``jacobian_pattern``."""
+        return self.jacobian_at(self.leaves(x, parameters))
+
+    def hessian(self, x, double weight, y, /, **parameters):
+        """The entries on ``hessian_pattern`` of the Hessian of weight * objective + y @ constraints."""
+        return self.hessian_at(self.leaves(x, parameters), weight, as_vector(y))
+
+    cdef leaves(self, x, dict parameters):
+        """Where no parameter is named, x may be all the leaves at once."""
+        if parameters or (self.parameters and len(x) != self.section[0]):
+            x = self.program.leaves(x, parameters)
+        return as_vector(x)
+
+    cpdef double objective_at(self, leaves):
+        cdef double value
+        self.sweep(leaves, Tape.write_objective, &value)
+        return value
+
+    cpdef constraints_at(self, leaves):
+        result = new_vector(self.roots.shape[0] - 1)
+        self.sweep(leaves, Tape.write_constraints, entries(result, len(result)))
+        return result
+
+    cpdef gradient_at(self, leaves):
         result = new_vector(self.variables)
-        cdef double* out = entries(result, len(result))
+        self.sweep(leaves, Tape.write_gradient, entries(result, len(result)))
+        return result
+
+    cpdef jacobian_at(self, leaves):
+        result = new_vector(self.jacobian_pattern.size)
+        self.sweep(leaves, Tape.write_jacobian, entries(result, len(result)))
+        return result
+
+    cpdef hessian_at(self, leaves, double weight, y):
+        if self.products is None:
+            raise ValueError("this tape has no Hessian")
+        result = new_vector(self.hessian_pattern.size)
+        cdef const double* multiplier = entries(y, self.roots.shape[0] - 1)
+        cdef Tape own = self.own()
+        own.weight, own.multiplier = weight, multiplier
+        self.sweep(leaves, Tape.write_hessian, entries(result, len(result)))
+        return result
+
+    cdef Tape own(self):
+        """The tape whose sweeps this thread may use."""
+        if not self.is_long or self.thread == PyThread_get_thread_ident():
+            return self
+        if not hasattr(self.others, "tape"):
+            self.others.tape = self.twin()
+        return self.others.tape
+
+    cdef int sweep(self, leaves, Writer write, double* out) except -1:
+        cdef Tape own = self.own()
+        own.move(entries(leaves, self.section[0]))
+        if self.is_long:
+            with nogil:
+                write(own, out)
+        else:
+            write(own, out)
+        return 0
+
+    cdef void write_objective(self, double* out) noexcept nogil:
+        self.evaluate(SHARED | OBJECTIVE)
+        out[0] = self.value[self.roots[0]]
+
+    cdef void write_constraints(self, double* out) noexcept nogil:
+        cdef int i
+        self.evaluate(SHARED | CONSTRAINTS)
+        for i in range(1, self.roots.shape[0]):
+            out[i - 1] = self.value[self.roots[i]]
+
+    cdef void write_gradient(self, double* out) noexcept nogil:
         cdef int k, edge
         cdef double adjoint
-        self.move(x, parameters)
         self.differentiate(SHARED | OBJECTIVE)
         self.adjoint[: self.section[2]] = 0
         self.adjoint[self.roots[0]] = 1
@@ -112,14 +182,9 @@ cdef class Tape(Nodes):
                 for edge in range(self.start[k], self.start[k + 1]):
                     self.adjoint[self.argument[edge]] += adjoint * self.partial[edge]
         memcpy(out, &self.adjoint[0], self.variables * sizeof(double))
-        return result
 
-    def jacobian(self, x, /, **parameters):
-        """The entries on ``jacobian_pattern``."""
-        result = new_vector(self.jacobian_pattern.size)
-        cdef double* out = entries(result, len(result))
+    cdef void write_jacobian(self, double* out) noexcept nogil:
         cdef int i, root, entry, filled = 0
-        self.move(x, parameters)
         self.differentiate_rows(SHARED | CONSTRAINTS)
         for i in range(1, self.roots.shape[0]):
             root = self.roots[i]
@@ -127,53 +192,40 @@ cdef class Tape(Nodes):
                 for entry in range(self.gradients.start[self.base[root]], self.gradients.start[self.base[root] + 1]):
                     out[filled] = self.scale[root] * self.entry[entry]
                     filled += 1
-        return result
 
-    def hessian(self, x, double weight, y, /, **parameters):
-        """The entries on ``hessian_pattern`` of the Hessian of weight * objective + y @ constraints."""
-        if self.products is None:
-            raise ValueError("this tape has no Hessian")
-        result, y = new_vector(self.hessian_pattern.size), as_vector(y)
-        cdef double* out = entries(result, len(result))
-        cdef const double* multiplier = entries(y, self.roots.shape[0] - 1)
+    cdef void write_hessian(self, double* out) noexcept nogil:
         cdef int i
-        self.move(x, parameters)
-        if len(result):
+        if self.hessian_pattern.size:
             self.differentiate_rows(EVERYTHING)
             self.accumulate(self.gradients.for_hessian)
             self.adjoint[:] = 0
-            self.adjoint[self.roots[0]] = weight
-            for i in range(len(y)):
-                self.adjoint[self.roots[i + 1]] += multiplier[i]
+            self.adjoint[self.roots[0]] = self.weight
+            for i in range(1, self.roots.shape[0]):
+                self.adjoint[self.roots[i]] += self.multiplier[i - 1]
             self.weigh_curvatures()
             self.multiply_out(out)
-        return result
 
     def magnitudes(self, x, /, **parameters):
         """For the objective and each constraint, the size of the terms whose rounding errors reach it."""
-        cdef double[::1] size = new_vector(self.size)
+        result = new_vector(self.size)
+        self.sweep(self.leaves(x, parameters), Tape.write_magnitudes, entries(result, self.size))
+        return result[self.roots]
+
+    cdef void write_magnitudes(self, double* size) noexcept nogil:
         cdef int k, edge
-        self.move(x, parameters)
         self.differentiate(EVERYTHING)
         for k in range(self.size):
             size[k] = fabs(self.value[k]) + (k < self.variables)
             for edge in range(self.start[k], self.start[k + 1]):
                 if self.partial[edge] != 0 and not is_flat(self.operation[k]):
                     size[k] += fabs(self.partial[edge]) * size[self.argument[edge]]
-        return size.base[self.roots]
 
-    cdef int move(self, x, dict parameters) except -1:
-        """Where no parameter is named, x may be all the leaves at once."""
-        if parameters or (self.parameters and len(x) != self.section[0]):
-            x = self.program.leaves(x, parameters)
-        x = as_vector(x)
-        cdef const double* leaves = entries(x, self.section[0])
+    cdef void move(self, const double* leaves) noexcept nogil:
         if memcmp(leaves, &self.value[0], self.section[0] * sizeof(double)):
             memcpy(&self.value[0], leaves, self.section[0] * sizeof(double))
             self.evaluated = self.differentiated = self.has_jacobian_rows = 0
-        return 0
 
-    cdef void evaluate(self, int sections) noexcept:
+    cdef void evaluate(self, int sections) noexcept nogil:
         cdef int part, k, edge, op, first, last
         cdef double total
         for part in range(3):
@@ -197,7 +249,7 @@ cdef class Tape(Nodes):
                         )
         self.evaluated |= sections
 
-    cdef double called(self, int k) noexcept:
+    cdef double called(self, int k) noexcept nogil:
         cdef double[MOST_ARGUMENTS + 1] numbers
         cdef char* places[MOST_ARGUMENTS + 1]
         cdef Py_ssize_t[MOST_ARGUMENTS + 1] strides
@@ -209,7 +261,7 @@ cdef class Tape(Nodes):
         (<Loop> self.loops[ufunc, 0])(places, &one, strides, <void*> self.loops[ufunc, 1])
         return numbers[count]
 
-    cdef double looked_up(self, int op, double a, int first) noexcept:
+    cdef double looked_up(self, int op, double a, int first) noexcept nogil:
         """LOOKUP: a table's entry number a. SEARCH: how many of its ascending entries are at most a."""
         cdef int low = 0, high = <int> self.table[first - 1], middle
         if op == Op.LOOKUP:
@@ -222,7 +274,7 @@ cdef class Tape(Nodes):
                 high = middle
         return low if a == a else a
 
-    cdef int chosen(self, int k) noexcept:
+    cdef int chosen(self, int k) noexcept nogil:
         """The edge whose value a choice takes: the first of equals, and NaN before a number.
 
         A TAKE's position is NaN or in range.
@@ -240,7 +292,7 @@ cdef class Tape(Nodes):
                 best = edge
         return best
 
-    cdef void follow_choices(self) noexcept:
+    cdef void follow_choices(self) noexcept nogil:
         """Mark the live nodes. The others may be outside their domains or infinitely steep, and must not be heard."""
         cdef int k, edge, taken
         for k in range(self.size):
@@ -261,7 +313,7 @@ cdef class Tape(Nodes):
                     if self.partial[edge] or not is_choice(self.operation[k]):
                         self.live[self.argument[edge]] |= REACHES
 
-    cdef void differentiate(self, int sections) noexcept:
+    cdef void differentiate(self, int sections) noexcept nogil:
         """Each node's derivatives in its own arguments, and in its base."""
         cdef int part, k, edge, op, first
         if self.has_choices and not self.differentiated:
@@ -292,7 +344,7 @@ cdef class Tape(Nodes):
                         self.rescale(k)
         self.differentiated |= sections
 
-    cdef inline void rescale(self, int k) noexcept:
+    cdef void rescale(self, int k) noexcept nogil:
         cdef int edge
         cdef double total = 0
         for edge in range(self.start[k], self.start[k + 1]):
@@ -300,13 +352,13 @@ cdef class Tape(Nodes):
                 total += self.partial[edge] * self.scale[self.argument[edge]]
         self.scale[k] = total
 
-    cdef void differentiate_rows(self, int sections) noexcept:
+    cdef void differentiate_rows(self, int sections) noexcept nogil:
         self.differentiate(sections)
         if not self.has_jacobian_rows:
             self.accumulate(self.gradients.for_jacobian)
             self.has_jacobian_rows = True
 
-    cdef void accumulate(self, int[::1] rows) noexcept:
+    cdef void accumulate(self, int[::1] rows) noexcept nogil:
         """These rows of G, by the chain rule from earlier ones."""
         cdef int[::1] start = self.gradients.start, column = self.gradients.column
         cdef int i, k, edge, base, entry
@@ -323,7 +375,7 @@ cdef class Tape(Nodes):
             for entry in range(start[k], start[k + 1]):
                 self.entry[entry], self.work[column[entry]] = self.work[column[entry]], 0
 
-    cdef void weigh_curvatures(self) noexcept:
+    cdef void weigh_curvatures(self) noexcept nogil:
         """Sweep the adjoints back and collect W. A node of zero adjoint adds nothing, even if it is NaN."""
         cdef int k, edge, op, first, a, b
         cdef double adjoint, aa, ab, bb
@@ -351,11 +403,11 @@ cdef class Tape(Nodes):
                 aa = curvature_of(op, self.value[a], self.value[k], self.partial[first], self.constant[k])
                 self.add_own(a, adjoint * aa)
 
-    cdef inline void add_own(self, int node, double curvature) noexcept:
+    cdef void add_own(self, int node, double curvature) noexcept nogil:
         if self.base[node] >= 0 and curvature != 0 and self.products.own_slot[self.base[node]] >= 0:
             self.curvature[self.products.own_slot[self.base[node]]] += curvature * self.scale[node] * self.scale[node]
 
-    cdef void multiply_out(self, double* out) noexcept:
+    cdef void multiply_out(self, double* out) noexcept nogil:
         """The lower triangle of G'WG, row by row."""
         cdef int[::1] start = self.gradients.start, column = self.gradients.column
         cdef int[:, ::1] terms = self.products.terms

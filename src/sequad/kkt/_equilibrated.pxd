@@ -10,6 +10,7 @@ cdef class EquilibratedKKT:
     cdef double[::1] unit, gauge, gradient, vector, metric
     cdef signed char[::1] active
 
+    cpdef bint fits(self, Matrix hessian, Matrix jacobian)
     cpdef take(self, Matrix hessian, Matrix jacobian, slopes, diagonal=*, low_rank=*, weights=*, carried=*)
     cdef void equilibrate(self, Matrix hessian, Matrix jacobian, const double* gradient, double* carried) noexcept nogil
     cdef bint balance(self, Matrix hessian, Matrix jacobian) noexcept nogil

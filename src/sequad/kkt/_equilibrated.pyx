@@ -7,11 +7,11 @@ import numpy as np
 from sequad.linalg.choice import first_backend
 
 from sequad.kkt._kkt cimport KKT
-from sequad.linalg._arrays cimport entries
-from sequad.linalg._matrix cimport Matrix, Pattern, require
+from sequad.linalg._arrays cimport entries, new_sides, new_table
+from sequad.linalg._matrix cimport Matrix, Pattern, blank, require
 from sequad.linalg._vectors cimport norm
 
-cdef object empty = np.empty, int8 = np.int8
+cdef object empty = np.empty
 
 cdef int RUIZ_PASSES = 8  # each halves the logarithm of the imbalance
 cdef double BALANCED = 3  # every row's largest entry is within this factor of one
@@ -29,16 +29,17 @@ cdef class EquilibratedKKT:
     """
 
     def __init__(self, Pattern hessian not None, Pattern jacobian not None, choose=first_backend):
-        self.hessian, self.jacobian = Matrix(hessian, empty(hessian.size)), Matrix(jacobian, empty(jacobian.size))
+        self.hessian, self.jacobian = blank(hessian), blank(jacobian)
         self.kkt = KKT(self.hessian, self.jacobian, choose)
         self.n, self.m, self.size = self.kkt.n, self.kkt.m, self.kkt.size
         # A spare entry keeps the address of the constraints' part valid when there are none.
-        cdef double[:, ::1] space = np.zeros((5, self.size + 1))
+        cdef double[:, ::1] space = new_table(5, self.size + 1)
+        space[:] = 0
         self.unit, self.gradient, self.metric, self.vector = space[0], space[1], space[2], space[3, :self.size]
         self.gauge = space[4]
-        self.active = np.zeros(self.size, int8)
+        self.active = new_sides(self.size)
 
-    def fits(self, Matrix hessian, Matrix jacobian):
+    cpdef bint fits(self, Matrix hessian, Matrix jacobian):
         """Whether these matrices lie on the patterns that were analysed."""
         return hessian.pattern is self.hessian.pattern and jacobian.pattern is self.jacobian.pattern
 

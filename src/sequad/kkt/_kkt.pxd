@@ -19,6 +19,7 @@ cdef class KKT:
     cdef double[::1] signs, projection
     cdef int[::1] capacitance_pivots
 
+    cpdef reset(self, update=*, signs=*)
     cdef void times_hessian(self, const double* x, double* out) noexcept nogil
     cdef int decompose(self) except -1 nogil
     cdef double resolve(self, double[::1] vector, double tolerance) except -1 nogil

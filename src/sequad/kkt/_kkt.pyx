@@ -7,7 +7,8 @@ import numpy as np
 
 from sequad.linalg.choice import first_backend, pivoting_backend
 
-from sequad.linalg._matrix cimport Matrix, Pattern, require
+from sequad.linalg._arrays cimport indices_of, new_indices, new_table
+from sequad.linalg._matrix cimport Matrix, Pattern, blank, require
 from sequad.linalg._vectors cimport dot, norm
 
 cdef int REFINEMENTS = 12
@@ -21,8 +22,9 @@ cdef Pattern joined(Pattern hessian, Pattern jacobian):
     """The lower triangle, with a diagonal entry at the end of every row."""
     cdef int n = hessian.rows, size = n + jacobian.rows, i, k, row, count = 0
     cdef Pattern part
-    indptr, indices = np.empty(size + 1, np.intc), np.empty(hessian.size + jacobian.size + size, np.intc)
-    cdef int[::1] starts = indptr, column = indices
+    indptr, indices = new_indices(size + 1), new_indices(hessian.size + jacobian.size + size)
+    cdef int* starts = indices_of(indptr, size + 1)
+    cdef int* column = indices_of(indices, len(indices))
     for i in range(size):
         part, row = (hessian, i) if i < n else (jacobian, i - n)
         starts[i] = count
@@ -50,14 +52,15 @@ cdef class KKT:
         cdef Pattern pattern = joined(hessian.pattern, jacobian.pattern)
         self.backend = self.first = choose(pattern)
         self.may_pivot, self.boost = True, 1
-        self.matrix = Matrix(pattern, np.empty(pattern.size))
-        cdef double[:, ::1] space = np.empty((7 + 2 * REFINEMENTS, self.size))
+        self.matrix = blank(pattern)
+        cdef double[:, ::1] space = new_table(8 + 2 * REFINEMENTS, self.size)
         self.diagonal, self.weight, self.added, self.target = space[0], space[1], space[2], space[3]
         self.residual, self.guess, self.best = space[4], space[5], space[6]
-        self.regularization = np.zeros(self.n)  # the caller's: a part of H that need not lie in its pattern
-        self.directions, self.images = space[7:7 + REFINEMENTS], space[7 + REFINEMENTS:]
+        self.regularization = space[7, :self.n]  # the caller's: a part of H that need not lie in its pattern
+        self.regularization[:] = 0
+        self.directions, self.images = space[8:8 + REFINEMENTS], space[8 + REFINEMENTS:]
 
-    def reset(self, update=None, signs=None):
+    cpdef reset(self, update=None, signs=None):
         """Begin on new values, with the low-rank term U'SU if given; S is a diagonal of signs."""
         self.backend, self.may_pivot, self.boost = self.first, True, 1
         self.rank = 0 if update is None else len(update)

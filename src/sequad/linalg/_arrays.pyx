@@ -4,9 +4,12 @@ A pointer is valid for as long as its array is held.
 """
 
 cimport numpy as cnp
-from libc.string cimport memcpy, memset
+from libc.math cimport fabs
+from libc.string cimport memchr, memcpy, memset
 
 cnp.import_array()
+
+cdef int CONVERTED = cnp.NPY_ARRAY_IN_ARRAY | cnp.NPY_ARRAY_FORCECAST
 
 
 cdef inline bint is_flat(object value, int kind) noexcept:
@@ -34,6 +37,16 @@ cdef double* entries(object vector, Py_ssize_t size) except NULL:
     return <double*> address(vector, cnp.NPY_DOUBLE, size)
 
 
+cdef int* indices_of(object vector, Py_ssize_t size) except NULL:
+    """The entries of a contiguous vector of C integers, which must have this size."""
+    return <int*> address(vector, cnp.NPY_INT, size)
+
+
+cdef object as_indices(object values):
+    """A contiguous vector of C integers, which may be the argument itself."""
+    return values if is_flat(values, cnp.NPY_INT) else cnp.PyArray_FROM_OTF(values, cnp.NPY_INT, CONVERTED)
+
+
 cdef signed char* sides(object active, Py_ssize_t size) except NULL:
     """The entries of an active set, which must have this size."""
     return <signed char*> address(active, cnp.NPY_INT8, size)
@@ -45,9 +58,17 @@ cdef inline object zeros(cnp.npy_intp size, int kind, size_t width):
     return result
 
 
-cdef object new_vector(Py_ssize_t size):
+cdef object NO_NUMBERS = zeros(0, cnp.NPY_DOUBLE, sizeof(double))  # a problem with no constraints needs many
+
+
+cpdef new_vector(Py_ssize_t size):
     """A vector of zeros."""
-    return zeros(size, cnp.NPY_DOUBLE, sizeof(double))
+    return zeros(size, cnp.NPY_DOUBLE, sizeof(double)) if size else NO_NUMBERS
+
+
+cdef object new_indices(Py_ssize_t size):
+    """A vector of C integers, all zero."""
+    return zeros(size, cnp.NPY_INT, sizeof(int))
 
 
 cdef object new_sides(Py_ssize_t size):
@@ -73,25 +94,23 @@ cdef object new_table(Py_ssize_t rows, Py_ssize_t columns):
     return cnp.PyArray_SimpleNew(2, shape, cnp.NPY_DOUBLE)
 
 
-cdef object copied(object array):
+cpdef copy_of(array):
     """A copy of an array, in a third of NumPy's time if it is a vector."""
     if not (cnp.PyArray_CheckExact(array) and is_vector(array)):
         return array.copy()
+    if array is NO_NUMBERS:
+        return array
     result = cnp.PyArray_SimpleNew(1, cnp.PyArray_DIMS(<cnp.ndarray> array), cnp.NPY_DOUBLE)
     memcpy(cnp.PyArray_DATA(result), cnp.PyArray_DATA(<cnp.ndarray> array), cnp.PyArray_NBYTES(result))
     return result
 
 
-def copy_of(array):
-    return copied(array)
-
-
-def is_vector_of(value, Py_ssize_t size):
+cpdef bint is_vector_of(value, Py_ssize_t size) noexcept:
     """Whether this is a plain, contiguous array of so many floats."""
     return cnp.PyArray_CheckExact(value) and is_vector(value) and cnp.PyArray_DIM(<cnp.ndarray> value, 0) == size
 
 
-def inner(first, second):
+cpdef double inner(first, second):
     """The dot product of two vectors."""
     cdef Py_ssize_t i, size = len(first)
     cdef const double* a = entries(first, size)
@@ -102,7 +121,7 @@ def inner(first, second):
     return total
 
 
-def entrywise(first, second):
+cpdef entrywise(first, second):
     """The products of two vectors' entries."""
     cdef Py_ssize_t i, size = len(first)
     result = new_vector(size)
@@ -114,13 +133,45 @@ def entrywise(first, second):
     return result
 
 
-def multiple_of(vector, double factor):
+cpdef multiple_of(vector, double factor):
     cdef Py_ssize_t i, size = len(vector)
-    result = copied(vector)
+    result = copy_of(vector)
     cdef double* out = entries(result, size)
     for i in range(size):
         out[i] *= factor
     return result
+
+
+cpdef clipped(vector, lower, upper):
+    """The nearest vector within these bounds."""
+    cdef Py_ssize_t i, size = len(vector)
+    result = copy_of(vector)
+    cdef const double* low = entries(lower, size)
+    cdef const double* high = entries(upper, size)
+    cdef double* out = entries(result, size)
+    for i in range(size):
+        out[i] = low[i] if out[i] < low[i] else high[i] if out[i] > high[i] else out[i]
+    return result
+
+
+cpdef double largest_difference(first, second):
+    """The infinity norm of the difference of two vectors; NaN if an entry is."""
+    cdef Py_ssize_t i, size = len(first)
+    cdef const double* a = entries(first, size)
+    cdef const double* b = entries(second, size)
+    cdef double gap, widest = 0
+    for i in range(size):
+        gap = fabs(a[i] - b[i])
+        if gap != gap:
+            return gap
+        widest = max(widest, gap)
+    return widest
+
+
+cpdef bint all_set(mask):
+    """Whether a vector of booleans holds no false one."""
+    cdef Py_ssize_t size = len(mask)
+    return memchr(address(mask, cnp.NPY_BOOL, size), 0, size) == NULL
 
 
 def real_loop(cnp.ufunc function not None, int most_arguments):

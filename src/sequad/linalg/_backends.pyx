@@ -1,11 +1,12 @@
 """What a KKT system needs of a factorisation, LAPACK's version of it, and the bridge to versions in Python."""
 
-from scipy.linalg.cython_lapack cimport dsytrf
+from scipy.linalg.cython_lapack cimport dsytf2, dsytrf
 
 import numpy as np
 
 from sequad.linalg.timing import Timer
 
+from sequad.linalg._arrays cimport new_indices
 from sequad.linalg._matrix cimport Matrix
 from sequad.linalg._vectors cimport dot
 
@@ -39,7 +40,7 @@ cdef class Lapack(Backend):
         self.regularization, self.pivots, self.size = 1e-12, True, size
         self.factors = np.empty(<Py_ssize_t> size * (size + BLOCK))
         self.work = self.factors[<Py_ssize_t> size * size:]
-        self.integers = np.empty(2 * size, np.intc)
+        self.integers = new_indices(2 * size)
         self.timer = Timer(RATE) if size > TIMED_ORDER else None
 
     cdef int factor(self, Matrix matrix, const double[::1] weight, int known) except -2 nogil:
@@ -62,7 +63,10 @@ cdef class Lapack(Backend):
                     j = self.integers[matrix.pattern.column[k]]
                     if j >= 0:
                         self.factors[<Py_ssize_t> j * order + row] = matrix.entry[k]
-        dsytrf(b"L", &order, &self.factors[0], &order, &self.integers[self.size], &self.work[0], &room, &info)
+        if order <= BLOCK:  # as dsytrf would, after asking for its block size
+            dsytf2(b"L", &order, &self.factors[0], &order, &self.integers[self.size], &info)
+        else:
+            dsytrf(b"L", &order, &self.factors[0], &order, &self.integers[self.size], &self.work[0], &room, &info)
         if order > TIMED_ORDER:
             with gil:
                 self.timer.stop(operations(order))

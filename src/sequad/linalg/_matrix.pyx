@@ -6,7 +6,7 @@ from libc.string cimport memcpy
 import numpy as np
 import scipy.sparse
 
-from sequad.linalg._arrays cimport entries, new_vector, table
+from sequad.linalg._arrays cimport as_indices, entries, indices_of, new_indices, new_vector, table
 
 cdef object empty = np.empty, zeros = np.zeros
 
@@ -21,9 +21,9 @@ cdef class Pattern:
     """Where a matrix has entries: sorted columns, no repeats, and the lower triangle alone if symmetric."""
 
     def __init__(self, indptr, indices, int columns, bint symmetric=False):
-        self.starts = self.indptr = np.ascontiguousarray(indptr, np.intc)
-        self.column = self.indices = np.ascontiguousarray(indices, np.intc)
-        self.rows, self.columns, self.size = self.starts.shape[0] - 1, columns, self.column.shape[0]
+        self.indptr, self.indices = as_indices(indptr), as_indices(indices)
+        self.rows, self.columns, self.size = len(self.indptr) - 1, columns, len(self.indices)
+        self.starts, self.column = indices_of(self.indptr, self.rows + 1), indices_of(self.indices, self.size)
         self.symmetric = symmetric
 
     def __reduce__(self):
@@ -35,8 +35,9 @@ cdef class Pattern:
         cdef Py_ssize_t size = <Py_ssize_t> rows * (rows + 1) // 2 if symmetric else <Py_ssize_t> rows * columns
         if size >= 2**31:
             raise MemoryError(f"a dense {rows}-by-{columns} matrix is too large; give its sparsity")
-        indptr, indices = empty(rows + 1, np.intc), empty(size, np.intc)
-        cdef int[::1] starts = indptr, column = indices
+        indptr, indices = new_indices(rows + 1), new_indices(size)
+        cdef int* starts = indices_of(indptr, rows + 1)
+        cdef int* column = indices_of(indices, size)
         cdef int i, j, k = 0
         for i in range(rows):
             starts[i] = k
@@ -57,7 +58,7 @@ cdef class Matrix:
     def __init__(self, Pattern pattern not None, values):
         self.pattern, self.values, self.entry = pattern, values, entries(values, pattern.size)
 
-    def copy(self):
+    cpdef Matrix copy(self):
         """The same matrix with values of its own."""
         cdef Matrix result = blank(self.pattern)
         memcpy(result.entry, self.entry, self.pattern.size * sizeof(double))
@@ -93,13 +94,13 @@ cdef class Matrix:
                 for k in range(self.pattern.starts[i], self.pattern.starts[i + 1]):
                     out[self.pattern.column[k]] += weight * self.entry[k]
 
-    def dot(self, x):
+    cpdef dot(self, x):
         """A x."""
         product = new_vector(self.pattern.rows)
         self.multiply(entries(x, self.pattern.columns), entries(product, self.pattern.rows))
         return product
 
-    def transposed_dot(self, y):
+    cpdef transposed_dot(self, y):
         """A'y."""
         if self.pattern.symmetric:
             return self.dot(y)
@@ -107,7 +108,7 @@ cdef class Matrix:
         self.add_transposed(1, entries(y, self.pattern.rows), entries(product, self.pattern.columns))
         return product
 
-    def scaled(self, rows, columns):
+    cpdef Matrix scaled(self, rows, columns):
         """diag(rows) A diag(columns); ``rows`` may be None."""
         cdef const double* left = NULL if rows is None else entries(rows, self.pattern.rows)
         cdef const double* right = entries(columns, self.pattern.columns)
@@ -211,7 +212,7 @@ def compress(const int[::1] starts, const int[::1] index, const double[::1] data
     return Matrix(Pattern(indptr[:rows + 1], indices, columns, symmetric), values)
 
 
-def dominant_diagonal(Matrix matrix not None, double slack):
+cpdef bint dominant_diagonal(Matrix matrix, double slack):
     """Whether each diagonal entry of a symmetric matrix outweighs the rest of its row."""
     margins = new_vector(matrix.pattern.rows)
     cdef double* margin = entries(margins, matrix.pattern.rows)
@@ -230,7 +231,7 @@ def dominant_diagonal(Matrix matrix not None, double slack):
     return True
 
 
-def largest(vector):
+cpdef double largest(vector):
     """The infinity norm: 0 for an empty vector, NaN if an entry is."""
     cdef double size = 0
     cdef Py_ssize_t i, count = len(vector)
@@ -242,7 +243,7 @@ def largest(vector):
     return size
 
 
-def all_finite(vector):
+cpdef bint all_finite(vector):
     """Whether no entry is NaN or infinite."""
     cdef Py_ssize_t i, count = len(vector)
     cdef const double* entry = entries(vector, count)

@@ -25,7 +25,7 @@ class ActiveSetSolver(QPSolver):
 
     def set_bounds(self, lower: Vector, upper: Vector) -> None:
         super().set_bounds(lower, upper)
-        self._bounded = self.program._replace(lower=lower, upper=upper)
+        self._bounded = self.program.replace(lower=lower, upper=upper)
 
     def from_active_set(self, active: ActiveSet, *more: Any, **keywords: Any) -> QPSolution | None:
         self._start = active
@@ -38,4 +38,4 @@ class ActiveSetSolver(QPSolver):
         solution = solve_active_set(self._bounded, self._start, self.check)
         # Only a polished solution, whose error is 0, leaves the factorisation that `correction` needs.
         polished = self._polish(solution, None) if solution.status is QPStatus.solved else None
-        return polished or solution._replace(error=max(solution.error, ROUNDING))
+        return polished or solution.replace(error=max(solution.error, ROUNDING))

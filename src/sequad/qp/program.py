@@ -1,16 +1,18 @@
 """A quadratic program and its solution, as plain data."""
 
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sequad.errors import Stop
-from sequad.linalg.matrix import Matrix
+from sequad.linalg._matrix import Matrix
 from sequad.problem import Vector
+from sequad.storage.part import Part
 
 ActiveSet = NDArray[np.int8]  # over [d; J d]: -1 at the lower bound, +1 at the upper, 0 free
+Data = TypeVar("Data", "QuadraticProgram", "QPSolution")
 
 
 class LowRank(NamedTuple):
@@ -20,17 +22,30 @@ class LowRank(NamedTuple):
     signs: Vector
 
 
-class QuadraticProgram(NamedTuple):
-    """Minimise g'd + d'Hd/2 subject to lower <= [d; J d] <= upper."""
+class QuadraticProgram:
+    """Minimise g'd + d'Hd/2 subject to lower <= [d; J d] <= upper.
 
-    hessian: Matrix
-    gradient: Vector
-    jacobian: Matrix
-    lower: Vector
-    upper: Vector
-    convex: bool = False  # the Hessian is known to be positive semidefinite
-    low_rank: LowRank | None = None
-    regularization: Vector | None = None  # a nonnegative diagonal that is added to the Hessian
+    ``convex`` says that H is known to be positive semidefinite. ``regularization`` is a nonnegative diagonal that is
+    added to it.
+    """
+
+    def __init__(
+        self,
+        hessian: Matrix,
+        gradient: Vector,
+        jacobian: Matrix,
+        lower: Vector,
+        upper: Vector,
+        convex: bool = False,
+        low_rank: LowRank | None = None,
+        regularization: Vector | None = None,
+    ) -> None:
+        self.hessian, self.gradient, self.jacobian, self.lower, self.upper = hessian, gradient, jacobian, lower, upper
+        self.convex, self.low_rank, self.regularization = convex, low_rank, regularization
+
+    def replace(self, **changes: Any) -> "QuadraticProgram":
+        terms = self.hessian, self.gradient, self.jacobian, self.lower, self.upper
+        return _changed(QuadraticProgram(*terms, self.convex, self.low_rank, self.regularization), changes)
 
     def times_hessian(self, step: Vector) -> Vector:
         product = self.hessian.dot(step)
@@ -47,17 +62,37 @@ class QPStatus(IntEnum):
     stalled = 3  # the best iterate falls short of the tolerance
 
 
-class QPSolution(NamedTuple):
-    """A step and its multipliers, with g + H d = J'y + z."""
+class QPSolution(Part):
+    """A step and its multipliers, with g + H d = J'y + z.
 
-    status: QPStatus
-    step: Vector
-    y: Vector
-    z: Vector
-    active: ActiveSet
-    iterations: int
-    shift: float = 0.0  # the multiple of the identity that was added to H
-    error: float = 0.0  # the largest relative residual
+    ``shift`` is the multiple of the identity that was added to H, and ``error`` the largest relative residual.
+    """
+
+    saved = ("status", "step", "y", "z", "active", "iterations", "shift", "error")
+
+    def __init__(
+        self,
+        status: QPStatus,
+        step: Vector,
+        y: Vector,
+        z: Vector,
+        active: ActiveSet,
+        iterations: int,
+        shift: float = 0.0,
+        error: float = 0.0,
+    ) -> None:
+        self.status, self.step, self.y, self.z, self.active = status, step, y, z, active
+        self.iterations, self.shift, self.error = iterations, shift, error
+
+    def replace(self, **changes: Any) -> "QPSolution":
+        vectors = self.step, self.y, self.z, self.active
+        return _changed(QPSolution(self.status, *vectors, self.iterations, self.shift, self.error), changes)
+
+
+def _changed(copy: Data, changes: dict[str, Any]) -> Data:
+    for name, value in changes.items():
+        setattr(copy, name, value)
+    return copy
 
 
 class QPStopped(Stop):

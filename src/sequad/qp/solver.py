@@ -24,7 +24,8 @@ CORRECTION_TOLERANCE = 1e-8  # a second-order correction is small, and needs few
 IDENTIFIED = 1e-5  # accuracy at which the interior-point method has usually found the active set
 CHECKED_ORDER = 200  # a smaller QP is over before anyone could miss the clock
 CORRECTORS = 2  # they pay only where a factorisation costs many solves
-STATUSES = tuple(QPStatus)
+CONVEX_BACKEND = partial(first_backend, convex=True)
+STATUSES = SOLVED, INFEASIBLE, UNBOUNDED, STALLED = tuple(QPStatus)  # an enum is slow to give its members
 
 
 class QPSolver:
@@ -39,7 +40,7 @@ class QPSolver:
     def __init__(
         self, check: Callable[[], None] | None = None, weights: Vector | None = None, convex: bool = False
     ) -> None:
-        self.check, self.weights, self._choose = check, weights, partial(first_backend, convex=convex)
+        self.check, self.weights, self._choose = check, weights, CONVEX_BACKEND if convex else first_backend
         self._spaces: list[Workspace] = []
         self._interior: dict[Workspace, InteriorPoint] = {}
         self.space: Workspace
@@ -85,7 +86,7 @@ class QPSolver:
     ) -> QPSolution | None:
         """The solution, if a few active-set steps find it. With ``last_shift`` an indefinite Hessian is shifted."""
         taken, shift = solve_warm(self.space, active, y, steps, last_shift, self._check, trusted, shift)
-        return QPSolution(QPStatus.solved, *self.space.point(), taken, shift) if taken else None
+        return self.space.solution(SOLVED, taken, shift, 0.0) if taken else None
 
     def interior(
         self,
@@ -122,13 +123,13 @@ class QPSolver:
         polish = polish and softness is None
         for accuracy in (IDENTIFIED, tolerance) if polish and tolerance < IDENTIFIED else (tolerance,):
             status = STATUSES[method.run(accuracy, limit, self._check)]
-            solution = QPSolution(status, *space.point(), method.iterations, method.convexity, method.error)
-            if status in (QPStatus.infeasible, QPStatus.unbounded):
+            solution = space.solution(status, method.iterations, method.convexity, method.error)
+            if status is INFEASIBLE or status is UNBOUNDED:
                 break
             polished = self._polish(solution, penalty) if polish else None
             if polished is not None:
                 return polished
-            if status is QPStatus.stalled:
+            if status is STALLED:
                 break
         return solution
 
@@ -137,7 +138,7 @@ class QPSolver:
         method = self._interior.get(self.space)
         if method is None or not method.error < np.inf:
             return None
-        return QPSolution(QPStatus.stalled, *self.space.point(), method.iterations, method.convexity, method.error)
+        return self.space.solution(STALLED, method.iterations, method.convexity, method.error)
 
     def _polish(self, rough: QPSolution, penalty: Vector | None) -> QPSolution | None:
         exact = self.from_active_set(rough.active, rough.y, POLISH_STEPS)
@@ -148,7 +149,8 @@ class QPSolver:
         # Nearly dependent constraints can be met exactly, at the price of multipliers that mean nothing.
         if largest(exact.y) > INFLATED * largest(rough.y) + largest(self.program.gradient):
             return None
-        return exact._replace(iterations=rough.iterations + exact.iterations)
+        exact.iterations += rough.iterations
+        return exact
 
     def correction(self, excess: Vector) -> Vector:
         """The least change of the step, by the last factorisation, that takes ``excess`` off the active constraints."""

@@ -10,6 +10,7 @@ import stat
 import time
 import zipfile
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -54,10 +55,18 @@ def _zipped(tree: Mapping[str, Any], arrays: Mapping[str, Any]) -> memoryview:
     with zipfile.ZipFile(whole := io.BytesIO(), "w") as archive:
         archive.writestr(zipfile.ZipInfo(CONTENTS), json.dumps(tree, allow_nan=False))
         for name, array in arrays.items():
-            buffer = io.BytesIO()
-            np.save(buffer, array, allow_pickle=False)
-            archive.writestr(zipfile.ZipInfo(name), buffer.getbuffer())
+            by_columns = array.flags.fnc
+            numbers = array.tobytes("F" if by_columns else "C")
+            archive.writestr(zipfile.ZipInfo(name), _header(array.dtype.str, array.shape, by_columns) + numbers)
     return whole.getbuffer()
+
+
+@lru_cache
+def _header(kind: str, shape: tuple[int, ...], by_columns: bool) -> bytes:
+    """Of a .npy file. Making one takes longer than writing a short vector."""
+    buffer = io.BytesIO()
+    np.lib.format.write_array_header_1_0(buffer, {"descr": kind, "fortran_order": by_columns, "shape": shape})
+    return buffer.getvalue()
 
 
 def _replace(draft: str, target: str) -> None:
@@ -123,6 +132,8 @@ def _packed(value: Any, place: str, arrays: dict[str, Any]) -> Any:
         arrays[name] = value
         return {"$array": name}
     if isinstance(value, list | tuple):
+        if set(map(type, value)) == {str}:  # a history's notes
+            return value
         return [_packed(item, place, arrays) for item in value]
     if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
         return {"$" * key.startswith("$") + key: _packed(item, place or key, arrays) for key, item in value.items()}

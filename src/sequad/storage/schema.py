@@ -7,6 +7,8 @@ does not know.
 import math
 from collections.abc import Mapping, Sequence
 from copy import copy
+from operator import attrgetter
+from types import NoneType
 from typing import Any
 
 import numpy as np
@@ -98,8 +100,8 @@ def table_of(history: Sequence[Record]) -> dict[str, Any]:
     """A history as files hold it: a column for each key of a record."""
     table = {}
     for key in RECORD.defaults if history else ():
-        column = [getattr(record, key) for record in history]
-        numeric = not any(value is None or isinstance(value, str) for value in column)
+        column = list(map(attrgetter(key), history))
+        numeric = not any(issubclass(kind, str | NoneType) for kind in set(map(type, column)))
         table[key] = np.array(column) if numeric else column
     return table
 

@@ -84,8 +84,9 @@ def test_the_papers_interior_point_methods_solve_a_qp(solver, constants, seed):
     lower = centre - [0.5, np.inf, 0.5, np.inf, 0, 0.5, np.inf, 0.5]
     upper = centre + np.array([0.5, 0.5, np.inf, np.inf, 0, np.inf, 0.5, 0.5])
     program = QuadraticProgram(as_matrix(hessian, symmetric=True), gradient, as_matrix(rows), lower, upper)
-    status, step, y, z, *_ = solver(program, constants(), None)
-    assert status is QPStatus.solved
+    solution = solver(program, constants(), None)
+    step, y, z = solution.step, solution.y, solution.z
+    assert solution.status is QPStatus.solved
     assert kkt_error(hessian @ step + gradient, rows, np.r_[step, rows @ step], lower, upper, y, z) < 1e-6
 
 

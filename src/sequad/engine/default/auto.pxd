@@ -1,5 +1,8 @@
+cimport cython
+
 from sequad.convergence.point cimport Point
 from sequad.engine.default.recovery cimport Recovery
+from sequad.linalg._matrix cimport largest
 
 cdef double IMPROVED, LEAP, OUTRUN, OUTGROWN, SETTLING_RADIUS, WANDERING, FLAT_STEP
 
@@ -11,5 +14,6 @@ cdef class Auto(Recovery):
 
     cpdef conclude(self)
     cpdef iterate(self)
+    @cython.locals(noise=cython.double, calm=cython.bint)
     cdef _descend(self)
     cdef Point _escape(self)

@@ -45,14 +45,15 @@ class Auto(Recovery):
         if not self.step.judged and self.state.point is not self.start:
             return
         outcome = self.termination.verdict(self.state.point, self.state.y)
+        if outcome is None:
+            return
         if outcome is Outcome.unbounded:
             raise Stop(outcome)
         if outcome is Outcome.acceptable and self._revise():  # the differences were excused in the wrong units
             return
-        if outcome is not None:
-            self.escape = self._escape()
-            if self.escape is None:
-                raise Stop(outcome)
+        self.escape = self._escape()
+        if self.escape is None:
+            raise Stop(outcome)
 
     def iterate(self) -> None:
         if self.escape is None:

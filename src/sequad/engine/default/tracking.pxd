@@ -1,3 +1,4 @@
+from sequad.convergence._measures cimport relative_size
 from sequad.engine.default.auto cimport Auto
 from sequad.engine.hessian.model cimport HessianModel
 from sequad.engine.method cimport Method

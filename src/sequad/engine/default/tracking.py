@@ -11,6 +11,7 @@ from sequad.engine.method import Context, Method
 from sequad.engine.state import State
 from sequad.errors import Stop
 from sequad.qp.program import QPSolution
+from sequad.qp.solver import WARM_STEPS
 
 LONGEST = 0.5  # a longer first step, relative to the variables, shows that the problem is no neighbour of the last
 CONTRACTION = 0.5  # each step must be shorter than this share of the one before
@@ -44,7 +45,7 @@ class Tracking(Method):
             self.anchor, self.least = (point, state.y, state.active), error
         lower, upper = self.limits.room(point.x, point.c)
         self.qp.load(self.model.program(point, state.y, lower, upper))
-        solution = self.qp.from_active_set(state.active, state.y, trusted=True)
+        solution = self.qp.from_active_set(state.active, state.y, WARM_STEPS, -1.0, trusted=True)
         if solution is None or not (size := relative_size(solution.step, point.x)) < self.longest:
             return False
         trial = evaluator.complete(self.limits.advance(point.x, solution.step, 1.0))

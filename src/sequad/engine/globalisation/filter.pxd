@@ -10,7 +10,9 @@ cdef class Filter(Part):
     cdef public list entries, recent
     cdef public long memory
 
-    cpdef add(self, pair)
-    cpdef remember(self, old, new)
+    cpdef add(self, (double, double) pair)
+    cpdef remember(self, (double, double) old, (double, double) new)
     @cython.locals(old_violation=cython.double, old_f=cython.double, violation=cython.double, f=cython.double, entry=cython.double, objective=cython.double, predicted=cython.double, highest=cython.double)
-    cpdef bint admits(self, current, trial, double slope, double length, double unit, double noise)
+    cpdef bint admits(
+        self, (double, double) current, (double, double) trial, double slope, double length, double unit, double noise
+    )

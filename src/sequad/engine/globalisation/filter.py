@@ -44,7 +44,8 @@ class Filter(Part):
 
         ``slope`` is the objective's along the whole step, ``unit`` its scale, and ``noise`` its likely error.
         """
-        (old_violation, old_f), violation, f = current, trial[0], trial[1] - noise
+        old_violation, old_f = current
+        violation, f = trial[0], trial[1] - noise
         if violation > self.ceiling:
             return False
         for entry, objective in self.entries:

@@ -43,7 +43,7 @@ def backtrack(
         trial = trial_at(length)
         if trial is not None and accepts(trial, length):
             if complete(trial):
-                return SearchResult(trial, length)
+                return tuple.__new__(SearchResult, (trial, length, False))  # without a call of Python code
         elif trial is not None and corrected is not None and attempt == 0:
             better = corrected(trial)
             if better is not None and accepts(better, length) and complete(better):

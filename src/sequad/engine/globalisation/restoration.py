@@ -73,7 +73,7 @@ class Restoration(Part):
         program = self._program(point, norm)
         metric = relative_metric(point.x)
         while region.radius > SMALLEST_RADIUS:
-            self.qp.load(program._replace(regularization=self.damping * norm * metric))
+            self.qp.load(program.replace(regularization=self.damping * norm * metric))
             solution, active = self._solve(point, point.c, norm, region)
             step, size = solution.step, relative_size(solution.step, point.x)
             linearised = point.c + point.jacobian.dot(step)
@@ -137,7 +137,7 @@ class Restoration(Part):
         lower, upper = limits.room(point.x, point.c)
         if self.slow:
             y = limits.shortfall(point.c) * limits.weight**2 / norm
-            program = self.model.program(point, y, lower, upper, 0.0)._replace(gradient=np.zeros(n))
+            program = self.model.program(point, y, lower, upper, 0.0).replace(gradient=np.zeros(n))
             self.pattern = program.hessian.pattern  # zeros on it will spare a second analysis
             return program
         flat = Matrix(self.pattern, np.zeros(self.pattern.size))

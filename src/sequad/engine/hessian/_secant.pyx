@@ -2,12 +2,13 @@
 
 from libc.math cimport isfinite
 
+from sequad.convergence.point cimport Point
 from sequad.linalg._arrays cimport entries, new_table, new_vector, table
 from sequad.linalg._matrix cimport Matrix, require
 from sequad.linalg._vectors cimport dot
 
 
-def secant_pair(before, after, multipliers, bint with_objective):
+def secant_pair(Point before not None, Point after not None, multipliers, bint with_objective):
     """The step between two points, and the change of the Lagrangian's gradient at one multiplier."""
     cdef Py_ssize_t j, n = len(before.x)
     cdef const double* start = entries(before.x, n)

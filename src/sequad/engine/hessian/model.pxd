@@ -1,11 +1,13 @@
 from sequad.convergence.evaluator cimport Evaluator
 from sequad.convergence.point cimport Point
 from sequad.convergence.scales cimport Scales
+from sequad.linalg._matrix cimport dominant_diagonal, largest
+from sequad.qp.program cimport QuadraticProgram
 from sequad.storage.part cimport Part
 
 
 cdef class HessianModel(Part):
-    cpdef program(self, Point point, y, lower, upper, double weight=*)
+    cpdef QuadraticProgram program(self, Point point, y, lower, upper, double weight=*)
     cpdef update(self, Point old, Point new, y, double weight=*)
 
 
@@ -15,4 +17,4 @@ cdef class Exact(HessianModel):
     cdef public bint differences
     cdef public object last
 
-    cpdef program(self, Point point, y, lower, upper, double weight=*)
+    cpdef QuadraticProgram program(self, Point point, y, lower, upper, double weight=*)

@@ -2,6 +2,9 @@ cimport cython
 
 from sequad.convergence.point cimport Point
 from sequad.engine.hessian.model cimport HessianModel
+from sequad.linalg._arrays cimport inner, multiple_of
+from sequad.linalg._matrix cimport Matrix
+from sequad.qp.program cimport QuadraticProgram
 
 cdef double LEAST_SCALING, UNDERFLOW, LEAST_RESIZE
 
@@ -27,4 +30,4 @@ cdef class BFGS(QuasiNewton):
     cpdef learn(self, step, change)
     cpdef times(self, step)
     cpdef absorb(self, step, gained, lost)
-    cpdef program(self, Point point, y, lower, upper, double weight=*)
+    cpdef QuadraticProgram program(self, Point point, y, lower, upper, double weight=*)

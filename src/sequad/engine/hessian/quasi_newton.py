@@ -9,7 +9,8 @@ from sequad.convergence.point import Point
 from sequad.engine.hessian._secant import dense_product, secant_pair, updated
 from sequad.engine.hessian.model import HessianModel
 from sequad.linalg._arrays import inner, multiple_of
-from sequad.linalg.matrix import Matrix, Pattern, diagonal_pattern
+from sequad.linalg._matrix import Matrix, Pattern
+from sequad.linalg.matrix import diagonal_pattern
 from sequad.problem import Vector
 from sequad.qp.program import LowRank, QuadraticProgram
 

@@ -84,7 +84,7 @@ class ReducedMethod(Published):
         if not self.convexify or program.convex:
             return program
         matrix = made_definite(program, self.state.point, self.state.y)
-        return program._replace(hessian=as_matrix(matrix, symmetric=True), convex=True)
+        return program.replace(hessian=as_matrix(matrix, symmetric=True), convex=True)
 
     def direction(self, program: QuadraticProgram) -> Direction | None:
         null, way = self._perturbation(program, self.state.iteration)
@@ -126,7 +126,7 @@ class ReducedMethod(Published):
             return None
         on_region = np.where(solution.active < 0, lower > program.lower, upper < program.upper) & (solution.active != 0)
         self.bounded = bool(on_region.any())
-        return solution._replace(step=solution.step * width, z=solution.z / width, active=solution.active * ~on_region)
+        return solution.replace(step=solution.step * width, z=solution.z / width, active=solution.active * ~on_region)
 
     def _perturbation(self, program: QuadraticProgram, draw: int) -> tuple[NDArray[np.bool_], Vector | None]:
         """The violated constraints that have no gradient, and a direction in the scaled variables to give them."""
@@ -146,7 +146,7 @@ class ReducedMethod(Published):
     ) -> QuadraticProgram:
         rows = program.jacobian.dense()
         rows[null] = np.outer(slopes[null], way / self._widths())
-        return program._replace(jacobian=as_matrix(rows))
+        return program.replace(jacobian=as_matrix(rows))
 
     def escape(self, program: QuadraticProgram) -> Taken | None:
         """A short step that is only meant to leave a point where a violated constraint has no gradient."""
@@ -157,7 +157,7 @@ class ReducedMethod(Published):
         self.escapes += 1
         way *= ESCAPE / largest(way * np.maximum(1, width / np.maximum(1, np.abs(point.x))))
         # The least change: the objective's model would pick one variable to move, and leave products of two at zero.
-        least = program._replace(hessian=as_matrix(np.diag(width**-2.0), symmetric=True), gradient=np.zeros(way.size))
+        least = program.replace(hessian=as_matrix(np.diag(width**-2.0), symmetric=True), gradient=np.zeros(way.size))
         solution = self.solve(self._perturbed(least, null, self.limits.shortfall(point.c), way / (way @ way)))
         if solution is None:
             return None

@@ -44,7 +44,7 @@ class RobustMethod(Published):
     def direction(self, program: QuadraticProgram) -> Direction | None:
         if (null := self.null_constraints(program)).any():  # or a step of 1e16 would seem to meet them
             rows = program.jacobian.scaled(np.where(null, 0.0, 1.0), np.ones(self.evaluator.n))
-            program = program._replace(jacobian=rows)
+            program = program.replace(jacobian=rows)
         point, solution = self.state.point, self.solve(program)
         consistent = solution is not None and solution.status is not QPStatus.infeasible
         if consistent or self.termination.feasible(point):  # either shows that the LP would give z = 0
@@ -53,7 +53,7 @@ class RobustMethod(Published):
         lower, upper, left = least_largest_violation(
             program.jacobian, program.lower, program.upper, self.weight, sizes, self.qp.check, False, spare
         )
-        direction = direction_of(program, self.solve(program._replace(lower=lower, upper=upper)))
+        direction = direction_of(program, self.solve(program.replace(lower=lower, upper=upper)))
         return direction and direction._replace(relaxed=True, predicted=1 - left, device="widened by the LP")
 
     def stops_before(self, direction: Direction) -> bool:

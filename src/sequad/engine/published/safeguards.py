@@ -113,7 +113,7 @@ class Safeguards(Part):
     def _follow_consistent(self, program: QuadraticProgram, note: str) -> bool:
         """At a feasible point, only rounding can have set dependent constraints against each other."""
         miss = np.clip(0.0, program.lower, program.upper)
-        program = program._replace(lower=program.lower - miss, upper=program.upper - miss)
+        program = program.replace(lower=program.lower - miss, upper=program.upper - miss)
         return self._follow(direction_of(program, self.method.solve(program)), note, safeguard("relaxed QP"))
 
     def _follow_if_useful(self, direction: Direction, note: str) -> bool:
@@ -132,7 +132,7 @@ class Safeguards(Part):
         # Twice the trust region in which the constraints were relaxed leaves the QP an interior.
         low, high = method.limits.room(point.x, point.c, 2 * self.radius)
         lower, upper = np.append(low[:n], relaxed.lower[n:]), np.append(high[:n], relaxed.upper[n:])
-        direction = direction_of(program, method.solve(program._replace(lower=lower, upper=upper)))
+        direction = direction_of(program, method.solve(program.replace(lower=lower, upper=upper)))
         if direction is None:
             return False
         direction = direction._replace(relaxed=True, predicted=1 - relaxed.left)

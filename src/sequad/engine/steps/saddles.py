@@ -1,5 +1,8 @@
 """Leaving a stationary point that is a saddle or a maximum."""
 
+import math
+from functools import lru_cache
+
 import numpy as np
 
 from sequad.convergence._measures import relative_size
@@ -8,7 +11,8 @@ from sequad.convergence.point import Point
 from sequad.engine.globalisation.line_search import backtrack
 from sequad.engine.hessian.model import HessianModel
 from sequad.engine.method import Context
-from sequad.linalg.matrix import Matrix, diagonal_matrix, largest
+from sequad.engine.steps._saddles import alike_groups, any_unmoved, reached_sides, unexplored_moves
+from sequad.linalg.matrix import diagonal_matrix, largest
 from sequad.problem import Mask, Vector
 from sequad.qp.curvature import negative_curvature
 from sequad.qp.program import QuadraticProgram
@@ -39,12 +43,7 @@ def leave_saddle(context: Context, model: HessianModel, point: Point, y: Vector)
 
 def _sides(context: Context, point: Point, y: Vector) -> tuple[Mask, Mask, Mask]:
     """Of [x; c]: what a firm multiplier holds, what is at its lower bound, and what at its upper."""
-    lower, upper = context.limits.room(point.x, point.c)
-    slopes = point.jacobian.row_sizes()
-    near = REACHED * np.maximum(np.concatenate((np.ones(point.x.size), slopes)), np.abs(np.r_[point.x, point.c]))
-    at_lower, at_upper = lower >= -near, upper <= near
-    firm = np.abs(np.concatenate((point.lagrangian_gradient(y), y * slopes))) > FIRM * context.scales.steepness(point)
-    return (at_lower & at_upper) | ((at_lower | at_upper) & firm), at_lower, at_upper
+    return reached_sides(context.limits, point, y, REACHED, FIRM * context.scales.steepness(point))
 
 
 def _descend(context: Context, point: Point, y: Vector, direction: Vector, curvature: float) -> Point | None:
@@ -69,16 +68,12 @@ def _descend(context: Context, point: Point, y: Vector, direction: Vector, curva
 def leave_unexplored(context: Context, point: Point, y: Vector, start: Point) -> Point | None:
     """A lower point along the variables that have neither moved nor had a slope, whose curvature no step has shown."""
     evaluator, limits, accuracy, n = context.evaluator, context.limits, context.accuracy, point.x.size
-    sizes = np.maximum(1, np.abs(point.x))
-    idle = np.abs(point.x - start.x) <= REACHED * sizes
-    if not idle.any():
+    if not any_unmoved(point, start, REACHED):
         return None
-    duals, steepness = point.lagrangian_gradient(y), context.scales.steepness(point)
+    steepness = context.scales.steepness(point)
     error = FIRM * steepness + accuracy.derivative_error(point, y)
-    terms = Matrix(start.jacobian.pattern, np.abs(start.jacobian.values)).transposed_dot(np.abs(y))
-    idle &= np.maximum(np.abs(duals), np.abs(start.gradient) + terms) <= error
-    upwards = limits.upper[:n] - point.x >= np.minimum(point.x - limits.lower[:n], PROBE * sizes)
-    moves = np.where(upwards, sizes, -sizes) * (idle & (limits.lower[:n] < limits.upper[:n]))
+    if (moves := unexplored_moves(limits, point, start, y, error, REACHED, PROBE)) is None:
+        return None
     least = max(PROBE * FIRM * steepness, ROUNDING * abs(point.f), accuracy.lagrangian_noise(point, y))
     for group in np.array_split(np.flatnonzero(moves), TRIALS):  # apart, or a valley would hide a ridge
         direction = np.zeros(n)
@@ -106,17 +101,17 @@ def leave_symmetry(context: Context, point: Point, y: Vector, start: Point) -> P
         return None
     basis, products, gradient = np.empty((0, n)), np.empty((0, n)), point.lagrangian_gradient(y)
     for _ in range(KRYLOV):
-        tangent = qp.space.solve(np.pad(vector, (0, y.size)))[0][:n]
+        tangent = qp.space.solve(np.concatenate((vector, np.zeros(y.size))))[0][:n]
         tangent -= basis.T @ (basis @ tangent)
-        if not np.linalg.norm(tangent) > SPANNED * np.linalg.norm(vector):
+        if not (norm := math.sqrt(tangent.dot(tangent))) > SPANNED * math.sqrt(vector.dot(vector)):
             break
-        tangent /= np.linalg.norm(tangent)
+        tangent /= norm
         length = NUDGE / relative_size(tangent, point.x)
         trial = evaluator.along(point, tangent)(length)
         if trial is None or not evaluator.differentiate(trial):
             break
         vector = (trial.lagrangian_gradient(y) - gradient) / length
-        basis, products = np.vstack((basis, tangent)), np.vstack((products, vector))
+        basis, products = np.concatenate((basis, [tangent])), np.concatenate((products, [vector]))
         curvatures, mixtures = np.linalg.eigh(0.5 * (basis @ products.T + products @ basis.T))
         if curvatures[0] < -SLIGHT * max(context.scales.steepness(point), curvatures[-1] / NUDGE * OWN_SCALE):
             return _descend(context, point, y, mixtures[:, 0] @ basis, curvatures[0])
@@ -125,14 +120,15 @@ def leave_symmetry(context: Context, point: Point, y: Vector, start: Point) -> P
 
 def _across_symmetry(context: Context, point: Point, start: Point) -> Vector | None:
     """A random direction that pulls apart the variables which have moved as one, up to sign; None if there are none."""
-    size, first, limits, n = np.abs(point.x), np.abs(start.x), context.limits, point.x.size
-    order = np.lexsort((size, first))
-    alike = (np.diff(first[order]) == 0) & (np.diff(size[order]) <= ALIKE * size[order][1:])
-    if not alike.any():
+    limits, n = context.limits, point.x.size
+    if (group := alike_groups(point, start, ALIKE)) is None:
         return None
-    group = np.empty(n, int)
-    group[order] = np.cumsum(np.r_[0, ~alike])
-    draws = np.random.default_rng(context.options.seed).standard_normal(n)
-    draws -= (np.bincount(group, draws) / np.bincount(group))[group]
+    draws = _draws(context.options.seed, n)
+    draws = draws - (np.bincount(group, draws) / np.bincount(group))[group]
     vector = draws * np.sign(point.x) * ((limits.lower[:n] < point.x) & (point.x < limits.upper[:n]))
-    return vector if vector.any() else None
+    return vector if largest(vector) else None
+
+
+@lru_cache(maxsize=1)  # making a generator takes as long as two iterations of a small problem
+def _draws(seed: int, count: int) -> Vector:
+    return np.random.default_rng(seed).standard_normal(count)

@@ -1,11 +1,15 @@
 cimport cython
 
+from sequad.convergence._measures cimport relative_size
 from sequad.convergence.evaluator cimport Evaluator
 from sequad.convergence.point cimport Point
 from sequad.engine.globalisation.filter cimport Filter
 from sequad.engine.globalisation.trust_region cimport TrustRegion
 from sequad.engine.steps.kind cimport StepKind
 from sequad.engine.steps.subproblem cimport Step, Subproblem
+from sequad.linalg._arrays cimport all_set, inner, largest_difference
+from sequad.linalg._matrix cimport largest
+from sequad.qp.program cimport QuadraticProgram
 
 cdef double CLOSE, SMALLEST_RADIUS, CAUTIOUS_RADIUS, NO_STEP, SHORTEST_MOVE, NO_CORRECTION, ROUNDING, CANCELLED
 cdef double INFEASIBLE, HOPELESS_LENGTH, AT_EDGE, ABSURD, WIDE_GAIN, CLIFF, INSIDE, RESTORATION_CURVATURE
@@ -26,12 +30,12 @@ cdef class SQPStep(StepKind):
     cdef public object restoration
 
     cpdef iterate(self)
-    @cython.locals(step=Step, failures=cython.long, newton=cython.bint)
+    @cython.locals(step=Step, failures=cython.long, newton=cython.bint, program=QuadraticProgram)
     cdef bint _optimise(self)
-    cdef _load_program(self)
+    cdef QuadraticProgram _load_program(self)
     cdef bint _lacks_multipliers(self, Step step)
     cdef bint _shows_minimum(self, Step step)
-    @cython.locals(slope=cython.double, noise=cython.double)
+    @cython.locals(slope=cython.double, noise=cython.double, to_edge=cython.double)
     cdef _search(self, Step step)
     @cython.locals(trial=Point, length=cython.double)
     cdef _accept(self, Step step, search)

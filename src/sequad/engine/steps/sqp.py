@@ -17,7 +17,7 @@ from sequad.engine.state import State
 from sequad.engine.steps.kind import StepKind, Tactics
 from sequad.engine.steps.subproblem import LARGE, Step, Subproblem
 from sequad.errors import Stop
-from sequad.linalg._arrays import inner
+from sequad.linalg._arrays import all_set, inner, largest_difference
 from sequad.linalg.matrix import diagonal_pattern, largest
 from sequad.outcome import Outcome
 from sequad.qp.program import QuadraticProgram
@@ -60,7 +60,7 @@ class SQPStep(StepKind):
     def __init__(self, context: Context, state: State, model: HessianModel, tactics: Tactics) -> None:
         super().__init__(context, state, model, tactics)
         self.region = TrustRegion(CAUTIOUS_RADIUS) if tactics.cautious else TrustRegion()
-        quadratic = context.problem.quadratic and bool(context.problem.linear.all())
+        quadratic = context.problem.quadratic and all_set(context.problem.linear)
         self.subproblem = Subproblem(context.scales, context.qp, tactics, quadratic, model.exact)
         memory = MEMORY if model.exact and not tactics.monotone else 0
         self.filter = Filter(state.point.l1_violation, tactics.cautious, memory)
@@ -129,7 +129,7 @@ class SQPStep(StepKind):
         self.flat = not largest(program.hessian.values)
         if self.flat:
             if self.context.scales.slope == 0:  # without an objective the shortest step is the best
-                program = program._replace(convex=True, regularization=relative_metric(point.x))
+                program = program.replace(convex=True, regularization=relative_metric(point.x))
             elif lower.size > LARGE and not (self.subproblem.quadratic or state.y.any()):
                 # All the curvature is the constraints'. Without multipliers the QP would be an LP, costly and far off.
                 state.y = equality_multipliers(qp, program)
@@ -150,7 +150,7 @@ class SQPStep(StepKind):
             return False
         if self.subproblem.quadratic:
             return True
-        return step.size < CLOSE and largest(step.y - self.state.y) <= CLOSE * largest(step.y)
+        return step.size < CLOSE and largest_difference(step.y, self.state.y) <= CLOSE * largest(step.y)
 
     def _search(self, step: Step) -> SearchResult:
         point, evaluator, scales, size = self.state.point, self.context.evaluator, self.context.scales, step.size

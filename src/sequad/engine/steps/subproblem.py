@@ -12,7 +12,7 @@ from sequad.linalg._arrays import inner
 from sequad.linalg.matrix import largest
 from sequad.problem import Vector
 from sequad.qp.program import ActiveSet, QPSolution, QPStatus, QuadraticProgram
-from sequad.qp.solver import ITERATION_LIMIT, QPSolver
+from sequad.qp.solver import ITERATION_LIMIT, WARM_STEPS, QPSolver
 from sequad.storage.part import Part
 
 ELASTIC_WEIGHT = 1e5  # times the gradient: a larger multiplier means that the constraints can hardly be met
@@ -64,7 +64,7 @@ class Subproblem(Part):
     def from_active_set(self, point: Point, y: Vector, active: ActiveSet, region: TrustRegion) -> Step | None:
         """The loaded QP's solution, if it is near the last active set and fit to take."""
         only = self.equalities_only
-        solution = self.qp.from_active_set(active, y, last_shift=self.shift if only else -1.0, trusted=only)
+        solution = self.qp.from_active_set(active, y, WARM_STEPS, self.shift if only else -1.0, only)
         if solution is None:
             return None
         self.shift = solution.shift or self.shift
@@ -126,19 +126,23 @@ class Subproblem(Part):
             return None
         # Perhaps the region alone is in the way. Regularisation in its place lets only the constraints go further.
         self.qp.load(
-            program._replace(regularization=self._steepness(point) / max(region.radius, 1.0) * relative_metric(point.x))
+            program.replace(regularization=self._steepness(point) / max(region.radius, 1.0) * relative_metric(point.x))
         )
         solution = self.qp.interior(
             floors=self._floors(point), tolerance=tolerance, limit=HARD_LIMIT, convexify=True, last_shift=self.shift
         )
-        return self._step(solution, point, solution.active, wide=True) if solution.error <= LOOSEST else None
+        return (
+            self._step(solution, point, solution.active, confined=False, wide=True)
+            if solution.error <= LOOSEST
+            else None
+        )
 
     def _whole_problem(self, program: QuadraticProgram, point: Point) -> Step | None:
         """The solution of a problem that is itself a convex QP, which needs no trust region. Tried once."""
         self.whole = False
         if not (program.convex or positive_semidefinite(program.hessian)):
             return None
-        self.qp.load(program._replace(convex=True))
+        self.qp.load(program.replace(convex=True))
         solution = self.qp.interior(floors=self._floors(point))
         if solution.error > LOOSEST or not relative_size(solution.step, point.x) < UNBOUNDED:
             return None

@@ -7,14 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from sequad.evaluation._bounds import VariableBounds
-from sequad.evaluation.budget import Budget
 from sequad.evaluation.gateway import Gateway, lagrangian_table
+from sequad.expressions._tape import Tape
 from sequad.expressions.tape import ParameterTape
 from sequad.linalg._arrays import multiple_of
 from sequad.linalg._matrix import Matrix
 from sequad.linalg.matrix import all_finite
-from sequad.options import Options
 from sequad.problem import Problem, Vector
 
 
@@ -24,16 +22,13 @@ class TapeGateway(Gateway):
     It keeps no argument, returns fresh arrays and remembers its last point, so it needs no copies, readers or caches.
     """
 
-    def __init__(self, problem: Problem, options: Options, budget: Budget) -> None:
-        super().__init__(problem, options, budget)
-        self._tape: Any = problem.objective.__self__  # type: ignore[attr-defined]
+    def _connect(self, problem: Problem) -> None:
+        self._tape: Tape = problem.objective.__self__  # type: ignore[attr-defined]
         self._widened: dict[tuple[str, ...], ParameterTape | None] = {}
         self.rebind(problem)
 
     def rebind(self, problem: Problem) -> None:
-        if problem.lb is not self._bounds.lower or problem.ub is not self._bounds.upper:
-            self._bounds = VariableBounds(problem.lb, problem.ub)
-        self.problem, self._constant, self._last_hessian, self.last_failure = problem, None, None, ""
+        self._pose(problem)
         program = self._tape.program
         self._leaves = program.leaves(problem.x0, problem.parameters) if program.parameters else None
         self.zero()
@@ -50,7 +45,7 @@ class TapeGateway(Gateway):
         leaves, started = self._at(x), perf_counter()
         if not all_finite(leaves) and not all_finite(self._bounds.inside(x)):
             return self._failed("the point is not finite")
-        f, c = self._tape.objective(leaves), self._tape.constraints(leaves)
+        f, c = self._tape.objective_at(leaves), self._tape.constraints_at(leaves)
         self.nfev += 1
         self.ncev += len(c) > 0 and math.isfinite(f)
         self.seconds += perf_counter() - started
@@ -64,10 +59,10 @@ class TapeGateway(Gateway):
         if self.njev:
             self.budget.check()
         leaves, started = self._at(x), perf_counter()
-        gradient, entries = self._tape.gradient(leaves), self._tape.jacobian(leaves)
+        gradient, entries = self._tape.gradient_at(leaves), self._tape.jacobian_at(leaves)
         self.njev += 1
         self.seconds += perf_counter() - started
-        if self._objective.sign < 0:
+        if self._sign < 0:
             gradient = multiple_of(gradient, -1.0)
         found = self._checked_derivatives(gradient, Matrix(self._tape.jacobian_pattern, entries))
         return self._failed(found) if isinstance(found, str) else found
@@ -78,9 +73,10 @@ class TapeGateway(Gateway):
     def _call_hessian(self, x: Vector, weight: float, y: Vector) -> Matrix | None:
         self.budget.check()
         leaves, started = self._at(x), perf_counter()
-        entries = self._tape.hessian(leaves, self._objective.sign * weight, y)
+        entries = self._tape.hessian_at(leaves, self._sign * weight, y)
         self.nhev += 1
         self.seconds += perf_counter() - started
+        assert self._tape.hessian_pattern is not None
         return self._checked_hessian(Matrix(self._tape.hessian_pattern, entries))
 
     def by_parameters(self, x: Vector, y: Vector, names: tuple[str, ...]) -> Vector | None:
@@ -90,8 +86,11 @@ class TapeGateway(Gateway):
                 self._widened[names] = ParameterTape(self._tape, names)
         if (tape := self._widened[names]) is None:
             return None
-        weights = np.append(self._objective.sign, -y)
+        weights = np.append(self._sign, -y)
         return lagrangian_table(weights, *tape.derivatives(self._at(x), weights))
+
+    def unmeasured(self, y: Vector) -> Any:
+        return []
 
     def suspect_derivatives(self, x: Vector, f: float, c: Vector, g: Vector, jacobian: Matrix) -> str:
         return ""  # differences that disagree show only their own error

@@ -9,8 +9,8 @@ def solve_warm(
     working_set: ActiveSet,
     multipliers: Vector,
     steps: int,
-    last_shift: float = -1.0,
-    check: Callable[[], None] | None = None,
-    trusted: bool = True,
-    shift: float = 0.0,
+    last_shift: float,
+    check: Callable[[], None] | None,
+    trusted: bool,
+    shift: float,
 ) -> tuple[int, float]: ...

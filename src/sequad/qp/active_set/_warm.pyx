@@ -20,8 +20,8 @@ cdef int MANY_CHANGES = 30  # more than this must halve at each step, or going o
 cdef int CHEAP_PIVOTING = 300  # order beyond which only the given active set is worth a pivoted factorisation
 
 
-def solve_warm(Workspace space not None, working_set, multipliers, int steps,
-               double last_shift=-1, check=None, bint trusted=True, double shift=0):
+cpdef (int, double) solve_warm(Workspace space, working_set, multipliers, int steps,
+                               double last_shift, check, bint trusted, double shift):
     """Solve from an active set and multipliers. Returns the steps taken, 0 on failure, and the Hessian's shift.
 
     A Hessian that is not positive definite on the free space fails, unless ``last_shift`` is given: then it is shifted.

@@ -7,8 +7,7 @@ pair of a slack s = sign (u - bound) and a multiplier z.
 
 from libc.math cimport INFINITY, fabs, isfinite
 
-import numpy as np
-
+from sequad.linalg._arrays cimport new_indices, new_table
 from sequad.linalg._matrix cimport require
 from sequad.linalg._vectors cimport clip, dot, norm
 from sequad.kkt._equilibrated cimport next_shift
@@ -26,13 +25,14 @@ cdef class CentralPath:
     def __init__(self, Workspace space not None):
         self.space, self.n, self.m = space, space.n, space.m
         cdef int variables = self.n + 3 * self.m, pairs = 2 * self.n + 4 * self.m
-        cdef double[:, ::1] a = np.empty((9, variables)), b = np.empty((5, self.m + 1)), c = np.empty((11, pairs))
+        cdef double[:, ::1] a = new_table(9, variables), b = new_table(5, self.m + 1), c = new_table(11, pairs)
         self.u, self.du, self.price, self.coefficient, self.curvature = a[0], a[1], a[2], a[3], a[4]
         self.stationarity, self.right, self.product, self.jt_y = a[5], a[6], a[7], a[8]
         self.y, self.dy, self.target, self.softness, self.infeasibility = b[0], b[1], b[2], b[3], b[4]
         self.s, self.z, self.ds, self.dz, self.sign, self.bound = c[0], c[1], c[2], c[3], c[4], c[5]
         self.offset, self.centring, self.old_ratio, self.new_ratio, self.kept_centring = c[6], c[7], c[8], c[9], c[10]
-        self.row, self.owner = np.empty(variables, np.intc), np.empty(pairs, np.intc)
+        cdef int[::1] integers = new_indices(variables + pairs)
+        self.row, self.owner = integers[:variables], integers[variables:]
 
     def prepare(self, const double[::1] penalty=None, const double[::1] softness=None, floors=(1.0, 1.0, 1.0)):
         """Lay out the workspace's program.

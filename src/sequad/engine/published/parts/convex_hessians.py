@@ -53,7 +53,7 @@ class ModifiedNewton(HessianModel):
     def program(self, point: Point, y: Vector, lower: Vector, upper: Vector, weight: float = 1.0) -> QuadraticProgram:
         program = self.source.program(point, y, lower, upper, weight)
         matrix = made_definite(program, point, y, self.reach)
-        return program._replace(hessian=Matrix.gather(self.pattern, matrix), convex=True)
+        return program.replace(hessian=Matrix.gather(self.pattern, matrix), convex=True)
 
 
 class DampedBFGS(BFGS):

@@ -18,7 +18,9 @@ class Direction(NamedTuple):
 
 
 def direction_of(program: QuadraticProgram, solution: QPSolution | None) -> Direction | None:
-    return solution and Direction(solution, float(solution.step @ program.times_hessian(solution.step)))
+    if solution is None:
+        return None
+    return Direction(solution, float(solution.step @ program.times_hessian(solution.step)))
 
 
 class Taken(NamedTuple):

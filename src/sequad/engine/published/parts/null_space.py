@@ -112,7 +112,7 @@ def _solve_reduced(
     matrix = np.block([[hessian, -working.T], [working, np.zeros((len(working),) * 2)]])
     solved = np.linalg.lstsq(matrix, np.append(-gradient, np.where(side < 0, lower, upper)[side != 0]), rcond=None)[0]
     y[side != 0] = solved[size:]
-    return solution._replace(step=solved[:size], y=np.where(y * side > 0, 0.0, y))
+    return solution.replace(step=solved[:size], y=np.where(y * side > 0, 0.0, y))
 
 
 def _cleaned(sums: Vector, terms: Vector) -> Vector:

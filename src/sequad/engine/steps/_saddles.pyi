@@ -1,0 +1,13 @@
+from sequad.convergence._measures import Limits
+from sequad.convergence.point import Point
+from sequad.linalg.structure import Indices
+from sequad.problem import Mask, Vector
+
+def reached_sides(
+    limits: Limits, point: Point, multipliers: Vector, reached: float, firm: float
+) -> tuple[Mask, Mask, Mask]: ...
+def any_unmoved(point: Point, start: Point, reached: float) -> bool: ...
+def unexplored_moves(
+    limits: Limits, point: Point, start: Point, multipliers: Vector, errors: Vector, reached: float, probe: float
+) -> Vector | None: ...
+def alike_groups(point: Point, start: Point, alike: float) -> Indices | None: ...
