@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sequad.convergence.point import Point
-from sequad.engine._serialiser import Serialiser, copied
+from sequad.engine._serialiser import Serialiser
 from sequad.engine.method import Context, Method
-from sequad.engine.serialisation import Deserialiser, flattened, release, unflattened
+from sequad.engine.serialisation import Deserialiser, flattened, release
 from sequad.engine.warm import Warm, warm_of
 from sequad.evaluation.gateway import Gateway
 from sequad.evaluation.sense import turned
@@ -55,6 +55,7 @@ class Checkpoint:
         iterate, records, private = _point(context, state.point), len(history), _private(method)
         first = self.first = self.first or iterate
         least = iterate if best is state.point else _point(context, best)
+        counts = context.gateway.counts()
         y, noise = copy_of(state.y), context.gateway.value_noise(state.point.f, state.point.c)
         self.file.offer(
             lambda: schema.CHECKPOINT.write(
@@ -69,7 +70,7 @@ class Checkpoint:
                 y=turned(context.problem, y),
                 memory=memory,
                 noise=np.append(*noise),
-                counts=schema.COUNTS.read(private["gateway"]),
+                counts=schema.COUNTS.read(counts),
             )
         )
 
@@ -178,20 +179,19 @@ def _settings(options: Options) -> dict[str, Any]:
     return {name: np.asarray(getattr(options, name)).tolist() for name in FIELDS if name not in PASSIVE}
 
 
-def _private(method: Method) -> dict[str, Any]:
+def _private(method: Method) -> Serialiser:
     context = method.context
-    parts = Serialiser(context.fixtures()).write((context.evaluator.best, method))
-    return {
-        "gateway": copied(context.gateway.snapshot()),
-        "scales": copied(context.scales.snapshot()),
-        "parts": parts,
-    }
+    serialiser = Serialiser(context.fixtures())
+    serialiser.write((context.scales.snapshot(), context.gateway.snapshot()))
+    serialiser.write((context.evaluator.best, method))
+    return serialiser
 
 
 def _restored(context: Context, state: Mapping[str, Any]) -> Method:
-    state = unflattened(state)
-    context.scales.restore(state["scales"])
-    context.gateway.restore(state["gateway"])
+    deserialiser = Deserialiser(context.fixtures(), state)
+    scales, gateway = deserialiser.read()
+    context.scales.restore(scales)
+    context.gateway.restore(gateway)
     context.gateway.forget()
-    context.evaluator.best, method = Deserialiser(context.fixtures()).read(state["parts"])
+    context.evaluator.best, method = deserialiser.read()
     return method

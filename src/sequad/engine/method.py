@@ -14,11 +14,6 @@ from sequad.problem import Problem
 from sequad.qp.solver import QPSolver
 from sequad.storage.part import Part
 
-FIXTURES = (
-    *("problem", "options", "gateway", "evaluator", "scales", "limits", "accuracy", "termination"),
-    *("qp", "restoration_qp"),
-)
-
 
 class Context:
     """The run's fixtures. A method hands each of its parts the ones that the part needs."""
@@ -37,8 +32,9 @@ class Context:
         self.scales, self.limits = termination.scales, termination.limits
         self.restoration_qp = restoration_qp  # restoration's own KKT system, whatever the step does with ``qp``
 
-    def fixtures(self) -> dict[str, object]:
-        return {"context": self} | {name: getattr(self, name) for name in FIXTURES}
+    def fixtures(self) -> tuple[object, ...]:
+        judges = self.scales, self.limits, self.accuracy, self.termination
+        return self, self.problem, self.options, self.gateway, self.evaluator, *judges, self.qp, self.restoration_qp
 
 
 class Method(Part):

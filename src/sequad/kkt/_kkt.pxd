@@ -6,10 +6,10 @@ cdef class KKT:
     cdef readonly int n, m, size
     cdef readonly long factorizations, solves
     cdef readonly Matrix hessian, jacobian
-    cdef readonly Backend backend
+    cdef readonly Backend backend, first
     cdef public bint convex, may_pivot
     cdef readonly bint correct
-    cdef Backend first, pivoting
+    cdef Backend pivoting
     cdef Matrix matrix
     cdef double[::1] diagonal, regularization, weight, added, target, residual, guess, best
     cdef double[:, ::1] directions, images

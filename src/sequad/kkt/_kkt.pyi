@@ -13,6 +13,7 @@ class KKT:
     hessian: Matrix
     jacobian: Matrix
     backend: Backend
+    first: Backend
     convex: bool
     may_pivot: bool
     correct: bool

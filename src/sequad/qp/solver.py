@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from sequad.linalg._backends import Lapack
 from sequad.linalg._matrix import Matrix, Pattern
 from sequad.linalg.choice import first_backend
 from sequad.linalg.matrix import largest
@@ -65,12 +66,15 @@ class QPSolver:
         return space
 
     def forget(self) -> None:
-        """Drop the analyses. feral's depends on the first values that it met, and so do the last bits of its solves."""
-        self._spaces, self._interior = [], {}
+        """Drop the sparse analyses. feral's depends on the first values that it met, and so do its solves' last bits."""
+        self.space = None  # type: ignore[assignment]
+        for space in [space for space in self._spaces if not isinstance(space.kkt.first, Lapack)]:
+            self._spaces.remove(space)
+            self._interior.pop(space, None)
 
     def hessian_pattern(self) -> Pattern | None:
         """The pattern of the Hessian last loaded."""
-        return self.space.kkt.hessian.pattern if self._spaces else None
+        return None if self.space is None else self.space.kkt.hessian.pattern
 
     def set_bounds(self, lower: Vector, upper: Vector) -> None:
         self.space.set_bounds(lower, upper)

@@ -29,7 +29,7 @@ WAITS = (0.01, 0.03, 0.1, 0.3, 1.0) if os.name == "nt" else ()
 
 def write(path: Path, kind: str, content: Mapping[str, Any]) -> None:
     """Save a tree of mappings, lists, strings, numbers and arrays. The file is either the old one or the new one."""
-    arrays: dict[str, Any] = {}
+    arrays: dict[bytes, str] = {}
     tree = {"format": FORMAT, "version": VERSION, "kind": kind, "content": _packed(content, "", arrays)}
     target = os.path.realpath(path)  # a link stays a link
     draft = f"{target}.{secrets.token_hex(4)}{ABANDONED}"
@@ -50,15 +50,18 @@ def write(path: Path, kind: str, content: Mapping[str, Any]) -> None:
             os.remove(draft)
 
 
-def _zipped(tree: Mapping[str, Any], arrays: Mapping[str, Any]) -> memoryview:
+def _zipped(tree: Mapping[str, Any], arrays: Mapping[bytes, str]) -> memoryview:
     """In memory, since on a file each member costs several system calls."""
     with zipfile.ZipFile(whole := io.BytesIO(), "w") as archive:
         archive.writestr(zipfile.ZipInfo(CONTENTS), json.dumps(tree, allow_nan=False))
-        for name, array in arrays.items():
-            by_columns = array.flags.fnc
-            numbers = array.tobytes("F" if by_columns else "C")
-            archive.writestr(zipfile.ZipInfo(name), _header(array.dtype.str, array.shape, by_columns) + numbers)
+        for content, name in arrays.items():
+            archive.writestr(zipfile.ZipInfo(name), content)
     return whole.getbuffer()
+
+
+def _npy(array: np.ndarray) -> bytes:
+    by_columns = array.flags.fnc
+    return _header(array.dtype.str, array.shape, by_columns) + array.tobytes("F" if by_columns else "C")
 
 
 @lru_cache
@@ -120,7 +123,7 @@ def _member(archive: zipfile.ZipFile, name: str) -> bytes:
     return archive.read(name)
 
 
-def _packed(value: Any, place: str, arrays: dict[str, Any]) -> Any:
+def _packed(value: Any, place: str, arrays: dict[bytes, str]) -> Any:
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float):
@@ -128,9 +131,7 @@ def _packed(value: Any, place: str, arrays: dict[str, Any]) -> Any:
     if value is None or isinstance(value, int | str):
         return value
     if isinstance(value, np.ndarray) and value.dtype.kind in NUMBER_KINDS:
-        name = f"{len(arrays)}.npy"
-        arrays[name] = value
-        return {"$array": name}
+        return {"$array": arrays.setdefault(_npy(value), f"{len(arrays)}.npy")}  # equal arrays share a member
     if isinstance(value, list | tuple):
         if set(map(type, value)) == {str}:  # a history's notes
             return value
