@@ -12,6 +12,7 @@ Vector = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Function = Callable[..., Any]
 
+FLOAT = np.dtype(float)
 INFINITE_BOUND = 1e19  # modelling tools write 1e20 or more for "no bound"
 
 
@@ -151,9 +152,9 @@ def changed_parameters(old: Mapping[str, Any], changes: Mapping[str, ArrayLike])
 def as_numbers(label: str, value: Any) -> Vector:
     """A fresh float array, or an error that names the argument."""
     try:
-        if type(value) is np.ndarray and value.dtype.char == "d":
-            return np.array(value, float, order="C")
-        if not isinstance(value, float | int) and np.iscomplexobj(value):
+        if type(value) is np.ndarray and value.dtype is FLOAT:
+            return value.copy()
+        if not isinstance(value, (float, int)) and np.iscomplexobj(value):
             raise TypeError("it is complex")
         return np.array(value, dtype=float, order="C")
     except (TypeError, ValueError) as error:
@@ -187,7 +188,7 @@ def as_bounds(
     labels: tuple[str, str], lower: ArrayLike | None, upper: ArrayLike | None, size: int
 ) -> tuple[Vector, Vector]:
     """Checked bounds, with infinities where there is none."""
-    if not size and all(bound is None or np.shape(bound) == (0,) for bound in (lower, upper)):
+    if not size and (lower is None or np.shape(lower) == (0,)) and (upper is None or np.shape(upper) == (0,)):
         return np.empty(0), np.empty(0)
     low = as_vector(labels[0], -np.inf if lower is None else lower, size)
     high = as_vector(labels[1], np.inf if upper is None else upper, size)

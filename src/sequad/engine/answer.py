@@ -63,10 +63,8 @@ def answer_of(
     if point is None:
         x, f, c, violation = np.clip(x0, problem.lb, problem.ub), math.nan, np.full(problem.m, np.nan), math.nan
     else:
-        x, f, c, violation = copy_of(context.scales.unscaled(point.x)), point.f, point.c.copy(), point.violation
+        x, f, c, violation = copy_of(context.scales.unscaled(point.x)), point.f, copy_of(point.c), point.violation
     feasible = stop.outcome in SUCCESSES or (point is not None and termination.feasible(point))
-    gradient, y, z = turned(problem, gradient), turned(problem, y.copy()), turned(problem, z)
-    return Answer(
-        *(stop.outcome, stop.detail, x, turned(problem, f), c, gradient, jacobian, y, z),
-        *(violation, feasible, stationarity, history, counts),
-    )
+    gradient, y, z = turned(problem, gradient), turned(problem, copy_of(y)), turned(problem, z)
+    values = x, turned(problem, f), c, gradient, jacobian, y, z
+    return Answer(stop.outcome, stop.detail, *values, violation, feasible, stationarity, history, counts)

@@ -59,7 +59,8 @@ class Deserialiser:
     """Reads what a `Serialiser` wrote, in the same order. It imports nothing, and builds only parts and records."""
 
     def __init__(self, fixtures: Iterable[object], flat: Mapping[str, Any]) -> None:
-        self.known, self.vectors, self.others = list(fixtures), flat["vectors"], flat["others"]
+        self.known: list[Any] = list(fixtures)
+        self.vectors, self.others = flat["vectors"], flat["others"]
         self.tokens = iter(json.loads(flat["tokens"], object_hook=self._array))
 
     def _array(self, about: Mapping[str, Any]) -> Any:

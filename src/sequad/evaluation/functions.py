@@ -18,9 +18,8 @@ from sequad.evaluation.workers import is_serial, ordered_map
 from sequad.linalg._arrays import copy_of, is_vector_of
 from sequad.options import Options
 from sequad.outcome import Outcome
-from sequad.problem import Function, Problem, Vector, blocks_of
+from sequad.problem import FLOAT, Function, Problem, Vector, blocks_of
 
-FLOAT = np.dtype(float)
 MEMORY = 2**20  # numbers that each cache may hold
 OVERHEAD = 32  # what Python's objects add to an entry, in numbers
 

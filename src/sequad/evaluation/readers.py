@@ -7,10 +7,11 @@ import numpy as np
 import scipy.sparse
 
 from sequad.evaluation.differences.groups import Indices
-from sequad.evaluation.functions import FLOAT, as_array
+from sequad.evaluation.functions import as_array
 from sequad.linalg._arrays import copy_of, is_vector_of, new_vector
 from sequad.linalg._matrix import Matrix, Pattern
 from sequad.linalg.matrix import pattern_of
+from sequad.problem import FLOAT
 
 SMALL = 400  # entries up to which a new pattern would cost more than the zeros that it saves
 CROWDED = 0.6  # the share of nonzeros from which a matrix is kept whole

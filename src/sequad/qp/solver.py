@@ -66,7 +66,7 @@ class QPSolver:
         return space
 
     def forget(self) -> None:
-        """Drop the sparse analyses. feral's depends on the first values that it met, and so do its solves' last bits."""
+        """Drop the sparse analyses. feral's depends on the first values that it met, and so do its last bits."""
         self.space = None  # type: ignore[assignment]
         for space in [space for space in self._spaces if not isinstance(space.kkt.first, Lapack)]:
             self._spaces.remove(space)

@@ -41,13 +41,14 @@ def write(path: Path, kind: str, content: Mapping[str, Any]) -> None:
         with contextlib.suppress(FileNotFoundError):
             os.chmod(draft, os.stat(target).st_mode)
         _replace(draft, target)
-    except OSError as error:
-        raise OSError(error.errno, f"cannot write the {kind}: {error.strerror}", os.fspath(path)) from None
-    finally:
+    except BaseException as error:
         with contextlib.suppress(OSError):
             os.chmod(draft, stat.S_IWRITE)  # Windows deletes no read-only file
         with contextlib.suppress(OSError):
             os.remove(draft)
+        if isinstance(error, OSError):
+            raise OSError(error.errno, f"cannot write the {kind}: {error.strerror}", os.fspath(path)) from None
+        raise
 
 
 def _zipped(tree: Mapping[str, Any], arrays: Mapping[bytes, str]) -> memoryview:

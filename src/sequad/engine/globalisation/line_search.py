@@ -1,7 +1,7 @@
 """Backtracking along a step, with one second-order correction."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sequad.convergence.point import Point
 
@@ -21,6 +21,43 @@ class SearchResult(NamedTuple):
     corrected: bool = False
 
 
+class Trials:
+    """The points along one step from ``start``. Each kind of step says what they are, and which it accepts."""
+
+    def __init__(self, start: Point) -> None:
+        self.start = start
+
+    def at(self, length: float) -> Point | None:
+        raise NotImplementedError
+
+    def accepts(self, trial: Point, length: float) -> bool:
+        raise NotImplementedError
+
+    def complete(self, trial: Point) -> bool:
+        """Give an accepted trial its derivatives, or say that it has none."""
+        raise NotImplementedError
+
+    def corrected(self, trial: Point) -> Point | None:
+        """Perhaps another point, in place of a first trial that was refused."""
+        return None
+
+    def search(self, length: float, shortest: float, trials: int, slope: float) -> SearchResult:
+        """Shorten the step until a trial is accepted: by interpolation if the objective's ``slope`` is not zero."""
+        for attempt in range(trials):
+            trial = self.at(length)
+            if trial is not None and self.accepts(trial, length):
+                if self.complete(trial):
+                    return tuple.__new__(SearchResult, (trial, length, False))  # without a call of Python code
+            elif trial is not None and attempt == 0:
+                better = self.corrected(trial)
+                if better is not None and self.accepts(better, length) and self.complete(better):
+                    return SearchResult(better, length, True)
+            length *= _reduction(self.start, trial, length * slope)
+            if length < shortest:
+                break
+        return SearchResult(None, length)
+
+
 def backtrack(
     start: Point,
     trial_at: Callable[[float], Point | None],
@@ -28,30 +65,28 @@ def backtrack(
     complete: Callable[[Point], bool],
     *,
     first: float = 1.0,
-    shortest: float = 0.0,
     trials: int = TRIALS,
-    slope: float = 0.0,
     corrected: Callable[[Point], Point | None] | None = None,
 ) -> SearchResult:
-    """Shorten the step until a trial is accepted: by interpolation if the objective's ``slope`` is given.
+    """`Trials.search`, with functions in the place of its methods."""
+    return _Given(start, trial_at, accepts, complete, corrected).search(first, 0.0, trials, 0.0)
 
-    ``trial_at`` gives the point at a length, or None. ``complete`` gives an accepted one its derivatives, or says that
-    it has none. ``corrected`` may offer another point in place of a first trial that was refused.
-    """
-    length = first
-    for attempt in range(trials):
-        trial = trial_at(length)
-        if trial is not None and accepts(trial, length):
-            if complete(trial):
-                return tuple.__new__(SearchResult, (trial, length, False))  # without a call of Python code
-        elif trial is not None and corrected is not None and attempt == 0:
-            better = corrected(trial)
-            if better is not None and accepts(better, length) and complete(better):
-                return SearchResult(better, length, True)
-        length *= _reduction(start, trial, length * slope)
-        if length < shortest:
-            break
-    return SearchResult(None, length)
+
+class _Given(Trials):
+    def __init__(self, start: Point, *functions: Any) -> None:
+        self.start, (self._at, self._accepts, self._complete, self._corrected) = start, functions
+
+    def at(self, length: float) -> Point | None:
+        return self._at(length)
+
+    def accepts(self, trial: Point, length: float) -> bool:
+        return self._accepts(trial, length)
+
+    def complete(self, trial: Point) -> bool:
+        return self._complete(trial)
+
+    def corrected(self, trial: Point) -> Point | None:
+        return self._corrected and self._corrected(trial)
 
 
 def _reduction(start: Point, trial: Point | None, descent: float) -> float:

@@ -1,6 +1,7 @@
 """The inner loops of a quasi-Newton update."""
 
 from libc.math cimport isfinite
+from libc.string cimport memset
 
 from sequad.convergence.point cimport Point
 from sequad.linalg._arrays cimport entries, new_table, new_vector, table
@@ -8,7 +9,7 @@ from sequad.linalg._matrix cimport Matrix, require
 from sequad.linalg._vectors cimport dot
 
 
-def secant_pair(Point before not None, Point after not None, multipliers, bint with_objective):
+cpdef tuple secant_pair(Point before, Point after, multipliers, bint with_objective):
     """The step between two points, and the change of the Lagrangian's gradient at one multiplier."""
     cdef Py_ssize_t j, n = len(before.x)
     cdef const double* start = entries(before.x, n)
@@ -36,7 +37,7 @@ cdef const double* square(matrix, Py_ssize_t n) except NULL:
     return found
 
 
-def dense_product(matrix, vector):
+cpdef dense_product(matrix, vector):
     cdef Py_ssize_t i, n = len(vector)
     result = new_vector(n)
     cdef const double* rows = square(matrix, n)
@@ -47,7 +48,7 @@ def dense_product(matrix, vector):
     return result
 
 
-def updated(matrix, gained, lost):
+cpdef updated(matrix, gained, lost):
     """matrix + gained gained' - lost lost', or the matrix itself if that is not finite."""
     cdef Py_ssize_t i, j, n = len(gained)
     result = new_table(n, n)
@@ -60,4 +61,14 @@ def updated(matrix, gained, lost):
             out[i * n + j] = old[i * n + j] + (plus[i] * plus[j] - minus[i] * minus[j])
             if not isfinite(out[i * n + j]):
                 return matrix
+    return result
+
+
+cpdef scaled_identity(Py_ssize_t n, double size):
+    result = new_table(n, n)
+    cdef double* out = table(result, n, n)
+    cdef Py_ssize_t i
+    memset(out, 0, n * n * sizeof(double))
+    for i in range(n):
+        out[i * (n + 1)] = size
     return result

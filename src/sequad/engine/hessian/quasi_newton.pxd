@@ -1,12 +1,13 @@
 cimport cython
 
 from sequad.convergence.point cimport Point
+from sequad.engine.hessian._secant cimport dense_product, scaled_identity, secant_pair, updated
 from sequad.engine.hessian.model cimport HessianModel
 from sequad.linalg._arrays cimport inner, multiple_of
 from sequad.linalg._matrix cimport Matrix
 from sequad.qp.program cimport QuadraticProgram
 
-cdef double LEAST_SCALING, UNDERFLOW, LEAST_RESIZE
+cdef double LEAST_SCALING, UNDERFLOW, LEAST_RESIZE, INFINITY
 
 
 cdef class QuasiNewton(HessianModel):

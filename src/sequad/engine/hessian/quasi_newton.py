@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from sequad.convergence.point import Point
-from sequad.engine.hessian._secant import dense_product, secant_pair, updated
+from sequad.engine.hessian._secant import dense_product, scaled_identity, secant_pair, updated
 from sequad.engine.hessian.model import HessianModel
 from sequad.linalg._arrays import inner, multiple_of
 from sequad.linalg._matrix import Matrix, Pattern
@@ -19,6 +19,7 @@ YOUTH, LEAST_SCALING = 10, 0.25  # self-scaling saves evaluations early, and lat
 DENSE_REFUSAL = 10_000  # variables at which the matrix and its copies take some 4 GiB
 MEMORY = 8  # pairs in the limited-memory matrix
 UNDERFLOW = 1e-300  # a smaller curvature along a step has no digits to divide by
+INFINITY = math.inf
 LEAST_RESIZE = 1e-6  # share of the first matrix below which a measured curvature may be rounding
 
 
@@ -36,15 +37,15 @@ class QuasiNewton(HessianModel):
 
     def learn(self, step: Vector, change: Vector) -> None:
         curvature = inner(step, change)
-        if self.fresh and 0 < curvature < math.inf:
+        if self.fresh and 0 < curvature < INFINITY:
             self.resize(curvature / inner(step, step))
         product = self.times(step)
         modelled = inner(step, product)
-        if not (UNDERFLOW < modelled < math.inf and math.isfinite(curvature)):
+        if not (UNDERFLOW < modelled < INFINITY and abs(curvature) < INFINITY):
             return
         if curvature < self.damping * modelled:
             share = (1 - self.damping) * modelled / (modelled - curvature)
-            change, curvature = share * change + (1 - share) * product, self.damping * modelled
+            change, curvature = multiple_of(change, share) + multiple_of(product, 1 - share), self.damping * modelled
         self.absorb(step, multiple_of(change, curvature**-0.5), multiple_of(product, modelled**-0.5))
         self.fresh = False
 
@@ -82,8 +83,7 @@ class BFGS(QuasiNewton):
         self.restart(size)
 
     def restart(self, size: float) -> None:
-        self.matrix = np.zeros((self.n, self.n))
-        self.matrix.ravel()[:: self.n + 1] = size
+        self.matrix = scaled_identity(self.n, size)
 
     def learn(self, step: Vector, change: Vector) -> None:
         if self.fresh:
@@ -130,7 +130,7 @@ class LimitedBFGS(QuasiNewton):
         for pair, earlier in enumerate(self.steps):
             product = self.times(earlier, pair)
             modelled = earlier.dot(product)
-            if not 0 < modelled < math.inf:
+            if not 0 < modelled < INFINITY:
                 self.restart(self.size)
                 return
             self.vectors[2 * pair + 1] = product / math.sqrt(modelled)

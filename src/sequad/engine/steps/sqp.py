@@ -7,7 +7,7 @@ from sequad.convergence.multipliers import equality_multipliers
 from sequad.convergence.point import Point
 from sequad.convergence.termination import Converged
 from sequad.engine.globalisation.filter import NEGLIGIBLE, Filter
-from sequad.engine.globalisation.line_search import TRIALS, SearchResult, backtrack
+from sequad.engine.globalisation.line_search import TRIALS, SearchResult, Trials
 from sequad.engine.globalisation.restoration import Restoration
 from sequad.engine.globalisation.trust_region import TrustRegion
 from sequad.engine.hessian.choice import quasi_newton
@@ -40,18 +40,43 @@ MEMORY = 5  # objectives that a nonmonotone search looks back on
 RESTORATION_CURVATURE = 1e-2  # restoration's first quasi-Newton matrix; small, to start near Gauss-Newton
 
 
-class _Trials:
-    """The test of the trial points along one step. The last three arguments are those of `Filter.admits`."""
+class _Trials(Trials):
+    """The filter judges the points along a QP's step. ``slope`` is the objective's, and ``noise`` its likely error."""
 
-    def __init__(self, filter: Filter, start: Point, wide: bool, slope: float, unit: float, noise: float) -> None:
-        self.filter, self.start, self.wide, self.slope, self.unit, self.noise = filter, start, wide, slope, unit, noise
+    def __init__(self, context: Context, filter: Filter, start: Point, step: Step, slope: float, noise: float) -> None:
+        self.context, self.filter, self.start, self.step = context, filter, start, step
+        self.slope, self.noise = slope, noise
 
-    def __call__(self, trial: Point, length: float) -> bool:
+    def at(self, length: float) -> Point | None:
+        return self.context.evaluator.at(self.start, self.step.direction, length)
+
+    def accepts(self, trial: Point, length: float) -> bool:
         start = self.start
-        if self.wide and trial.l1_violation >= (1 - WIDE_GAIN * length) * start.l1_violation:
+        if self.step.wide and trial.l1_violation >= (1 - WIDE_GAIN * length) * start.l1_violation:
             return False
         current, pair = (start.l1_violation, start.f), (trial.l1_violation, trial.f)
-        return self.filter.admits(current, pair, self.slope, length, self.unit, self.noise)
+        return self.filter.admits(current, pair, self.slope, length, self.context.scales.objective, self.noise)
+
+    def complete(self, trial: Point) -> bool:
+        return self.context.evaluator.differentiate(trial)
+
+    def corrected(self, trial: Point) -> Point | None:
+        """The trial moved back to the active constraints, if their curvature has spoilt it (the Maratos effect)."""
+        if self.step.wide or not (self.step.factored and trial.c.size):
+            return None
+        point, limits = self.start, self.context.limits
+        step = trial.x - point.x
+        excess = trial.c - point.c - point.jacobian.dot(step)
+        if trial.l1_violation and trial.f - point.f > CLIFF * (abs(point.f) + abs(point.gradient.dot(step))):
+            # The objective is a penalty value wherever an inequality is broken: go just inside those.
+            shortfall = limits.shortfall(trial.c) * (limits.lower < limits.upper)[step.size :]
+            excess = -2 * shortfall - INSIDE * np.sign(shortfall) * limits.size
+        elif trial.l1_violation < max(point.l1_violation, NEGLIGIBLE):
+            return None
+        correction = self.context.qp.correction(excess)
+        if not (relative_size(correction, point.x) > NO_CORRECTION and largest(correction) < largest(step)):
+            return None
+        return self.context.evaluator.at(trial, correction, 1.0)
 
 
 class SQPStep(StepKind):
@@ -153,45 +178,20 @@ class SQPStep(StepKind):
         return step.size < CLOSE and largest_difference(step.y, self.state.y) <= CLOSE * largest(step.y)
 
     def _search(self, step: Step) -> SearchResult:
-        point, evaluator, scales, size = self.state.point, self.context.evaluator, self.context.scales, step.size
+        point, scales, size = self.state.point, self.context.scales, step.size
         if not size > NO_STEP:
             return SearchResult(None, 0.0)
         slope = 0.0 if step.wide else inner(point.gradient, step.direction)
         noise = ROUNDING * max(abs(point.f), CANCELLED * scales.slope)
         if self.context.accuracy.differenced:
             noise = max(noise, self.context.accuracy.objective_noise(point))
-        accepts = _Trials(self.filter, point, step.wide, slope, scales.objective, noise)
-        trial_at = evaluator.along(point, step.direction)
+        trials = _Trials(self.context, self.filter, point, step, slope, noise)
         if step.wide:
-            return backtrack(point, trial_at, accepts, evaluator.differentiate, trials=WIDE_TRIALS)
+            return trials.search(1.0, 0.0, WIDE_TRIALS, 0.0)
         to_edge = self.region.radius / size
-        return backtrack(
-            point,
-            trial_at,
-            accepts,
-            evaluator.differentiate,
-            first=to_edge if to_edge * ABSURD < 1 and not self.subproblem.quadratic else 1.0,
-            shortest=HOPELESS_LENGTH * min(1, to_edge) if point.l1_violation > INFEASIBLE else SHORTEST_MOVE / size,
-            trials=CONFINED_TRIALS if step.confined else TRIALS,
-            slope=slope,
-            corrected=self._corrected if step.factored and point.c.size else None,
-        )
-
-    def _corrected(self, trial: Point) -> Point | None:
-        """The trial moved back to the active constraints, if their curvature has spoilt it (the Maratos effect)."""
-        point, limits = self.state.point, self.context.limits
-        step = trial.x - point.x
-        excess = trial.c - point.c - point.jacobian.dot(step)
-        if trial.l1_violation and trial.f - point.f > CLIFF * (abs(point.f) + abs(point.gradient.dot(step))):
-            # The objective is a penalty value wherever an inequality is broken: go just inside those.
-            shortfall = limits.shortfall(trial.c) * (limits.lower < limits.upper)[step.size :]
-            excess = -2 * shortfall - INSIDE * np.sign(shortfall) * limits.size
-        elif trial.l1_violation < max(point.l1_violation, NEGLIGIBLE):
-            return None
-        correction = self.context.qp.correction(excess)
-        if not (relative_size(correction, point.x) > NO_CORRECTION and largest(correction) < largest(step)):
-            return None
-        return self.context.evaluator.at(trial, correction, 1.0)
+        first = to_edge if to_edge * ABSURD < 1 and not self.subproblem.quadratic else 1.0
+        shortest = HOPELESS_LENGTH * min(1, to_edge) if point.l1_violation > INFEASIBLE else SHORTEST_MOVE / size
+        return trials.search(first, shortest, CONFINED_TRIALS if step.confined else TRIALS, slope)
 
     def _accept(self, step: Step, search: SearchResult) -> None:
         state, point, scales, (trial, length, corrected) = self.state, self.state.point, self.context.scales, search

@@ -20,6 +20,9 @@ cdef class Step:
     cdef public object direction, y, active, note
 
 
+cdef str _note(str solver, long iterations, double shift)
+
+
 cdef class Subproblem(Part):
     cdef public Limits limits
     cdef public Scales scales

@@ -45,9 +45,12 @@ class Step:
         self.convexified = solution.shift > 0  # by an inertia correction
         self.confined = False  # a smaller trust region would turn it
         self.wide = False  # only a step beyond the trust region meets the linearised constraints
-        self.note = f"{solver} {solution.iterations}"
-        if self.convexified:
-            self.note += f", inertia correction {solution.shift:.0e}"
+        self.note = _note(solver, solution.iterations, solution.shift)
+
+
+def _note(solver: str, iterations: int, shift: float) -> str:
+    note = f"{solver} {iterations}"
+    return f"{note}, inertia correction {shift:.0e}" if shift > 0 else note
 
 
 class Subproblem(Part):

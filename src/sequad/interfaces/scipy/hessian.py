@@ -58,7 +58,7 @@ def lagrangian_hessian(
     """None unless every term is supplied: a quasi-Newton matrix then stands for the whole."""
     if isinstance(hess, str) and hess not in SCHEMES:
         raise ValueError(f"hess must be callable, a matrix, an update strategy or one of {', '.join(SCHEMES)}")
-    if isinstance(hess, str | HessianUpdateStrategy) or (hess is None and not callable(hessp)):
+    if (hess is None and not callable(hessp)) or isinstance(hess, str | HessianUpdateStrategy):
         return None
     if not all(callable(term[0]) for term in curved):
         return None
