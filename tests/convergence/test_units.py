@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 
 import sequad
 from sequad.convergence.balance import balanced_units
+from sequad.engine.run import Run
+from sequad.engine.steps.bundle import rough_at
 from sequad.linalg.matrix import Matrix, Pattern
 
 
@@ -184,6 +186,35 @@ def test_a_cliff_in_a_model_with_second_derivatives_is_no_solution():
     )
     result = sequad.solve(problem)
     assert result.outcome == "stalled" and result.x == pytest.approx([-1], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("beyond", "success"),
+    [
+        (lambda x, f: 1e8, True),
+        (lambda x, f: f + 1e3, True),
+        (lambda x, f: np.nan, True),
+        (lambda x, f: 1e8 * x**2, False),
+    ],
+)
+def test_only_a_penalty_value_makes_a_cliff_the_edge_of_the_region(beyond, success):
+    def cost(x):
+        return beyond(x[0], (x[0] + 4) ** 2) if x[0] < -1 else (x[0] + 4) ** 2
+
+    result = minimize(cost, [1.0], jac=lambda x: 2 * (x + 4))
+    assert result.success == success and result.x == pytest.approx([-1], abs=1e-3)
+
+
+def test_the_side_of_a_narrow_valley_is_neither_a_cliff_nor_a_kink():
+    problem = sequad.Problem(
+        lambda x: 1e7 * (x[1] - x[0] ** 2) ** 2 + 1e-3 * (x[0] + 2) ** 2,
+        [3.0, 9.0],
+        gradient=lambda x: 2e7 * (x[1] - x[0] ** 2) * np.array([-2 * x[0], 1]) + [2e-3 * (x[0] + 2), 0],
+    )
+    run = Run(problem, sequad.Options(x_scale=1.0), problem.x0)
+    run.step()
+    floor = run.evaluator.complete(np.array([1.0, 1.0]))
+    assert not rough_at(run.context, floor, np.zeros(0))
 
 
 def test_balancing_finds_the_units_that_a_kkt_matrix_was_put_in():

@@ -12,7 +12,7 @@ from sequad.engine.hessian.model import HessianModel
 from sequad.engine.method import Context
 from sequad.engine.state import State
 from sequad.engine.steps.kind import StepKind, Tactics
-from sequad.engine.steps.walls import Wall, beyond, find_wall, last_inside
+from sequad.engine.steps.walls import Wall, beyond, find_wall, is_penalty, jumps, last_inside
 from sequad.errors import Stop
 from sequad.linalg.matrix import as_matrix, diagonal_matrix, largest
 from sequad.outcome import Outcome
@@ -42,7 +42,8 @@ PRICE = 2.0  # of a violation, in multipliers
 def rough_at(context: Context, point: Point, y: Vector) -> bool:
     """Whether cutting planes may help at this stall. Noise, a kink or a cliff must show.
 
-    A model with second derivatives states its region by constraints, so a cliff in it is a trap and no solution.
+    A cliff is the edge of the region only if a penalty value lies beyond it, and the model has no second derivatives:
+    one that has states its region by constraints. Any other cliff is a trap and no solution.
     """
     evaluator, gradient = context.evaluator, point.lagrangian_gradient(y)
     if point.x.size > LARGEST_N or y.size > LARGEST_M or not context.termination.nearly_feasible(point):
@@ -56,7 +57,12 @@ def rough_at(context: Context, point: Point, y: Vector) -> bool:
     for length in (RADIUS, NEARER * RADIUS):
         trial = evaluator.along(point, downhill)(length)
         if beyond(point, trial):
-            return not context.gateway.has_hessian and _cliff_is_near(context, point, length * downhill)
+            if context.gateway.has_hessian or not _cliff_is_near(context, point, length * downhill):
+                return False
+            if is_penalty(evaluator, point, length * downhill, trial):
+                return True
+            if trial is not None and jumps(evaluator, point, length * downhill, trial):
+                return False
         if trial is None or not evaluator.differentiate(trial):
             return False
         changes.append(largest(trial.lagrangian_gradient(y) - gradient))

@@ -1,5 +1,6 @@
 """The edge of a region outside which the objective is a penalty value, or cannot be evaluated."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ JUMP = 1e2  # a rise by so many times what the slope explains, and
 HIGH = 0.1  # by this share of the objective, is a cliff
 REACH = 100.0  # steps within which a wall is sought along each variable
 HALVINGS = 24  # they place it to a hundred-thousandth of a step
+LEVEL = 1e-6  # share of its height by which a plateau may vary
+JUMP_HALVINGS, SUDDEN = 12, 0.5  # after so many, a jump still has this share of its rise between the two sides
 CHECKS = 6  # pairs of points that must lie on the two sides, since scattered failures are no wall
 ASIDE, ACROSS = 0.1, 0.5  # how far they lie along the wall and from it, over the inner point's distance
 
@@ -37,14 +40,35 @@ def beyond(point: Point, trial: Point | None) -> bool:
 
 def last_inside(evaluator: Evaluator, point: Point, inner: Point, move: Vector) -> tuple[float, Point]:
     """The share of a move from ``inner`` that stays before the wall near ``point``, and where it ends."""
-    low, high, last, trial_at = 0.0, 1.0, inner, evaluator.along(inner, move)
-    for _ in range(HALVINGS):
+    return _bisected(evaluator.along(inner, move), point, inner, None, HALVINGS)[:2]
+
+
+def is_penalty(evaluator: Evaluator, point: Point, move: Vector, top: Point | None) -> bool:
+    """Whether ``top``, which is `beyond` at the end of this move, has failed or lies on a plateau."""
+    if top is None or (further := evaluator.at(point, move, 2.0)) is None:
+        return True
+    explained = 2 * np.abs(point.gradient).dot(np.abs(move))
+    return bool(abs(further.f - top.f) <= max(LEVEL * (top.f - point.f), explained))
+
+
+def jumps(evaluator: Evaluator, point: Point, move: Vector, top: Point) -> bool:
+    """Whether the objective rises at once on the way to ``top``. A steep kink, or a narrow valley's side, does not."""
+    _, inside, outside = _bisected(evaluator.along(point, move), point, point, top, JUMP_HALVINGS)
+    return outside is None or outside.f - inside.f > SUDDEN * (outside.f - point.f)
+
+
+def _bisected(
+    trial_at: Callable[[float], Point | None], point: Point, inside: Point, outside: Point | None, halvings: int
+) -> tuple[float, Point, Point | None]:
+    """The last length before the wall, and the nearest points on its two sides."""
+    low, high = 0.0, 1.0
+    for _ in range(halvings):
         trial = trial_at(middle := 0.5 * (low + high))
         if trial is None or beyond(point, trial):
-            high = middle
+            high, outside = middle, trial
         else:
-            low, last = middle, trial
-    return low, last
+            low, inside = middle, trial
+    return low, inside, outside
 
 
 def find_wall(evaluator: Evaluator, point: Point, step: Vector, seed: int) -> Wall | None:
