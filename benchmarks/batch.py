@@ -1,20 +1,23 @@
 """`solve_batch` on one core and on two: python benchmarks/batch.py
 
-The batch is 1,000 starts of Hock and Schittkowski's problem 71, on a tape. Times are seconds on the clock, the least of
-a few runs, so both cores must be free.
+Each batch holds starts near the usual one of a built-in problem, which is on a tape. Times are seconds on the clock, the
+least of a few runs, so both cores must be free. Set OPENBLAS_NUM_THREADS=1, or one solve may use both.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
 import sequad
 import sequad.problems
 
-SIZE, REPEATS = 1000, 9
+BATCHES = [("hs71", None, 1000), ("hs113", None, 1000), ("chain", 20, 1000), ("chain", 80, 100), ("balls", 20_000, 4)]
+REPEATS = 5
 
 
-def seconds(problems: list[sequad.Problem], workers: int) -> float:
+def seconds(problems: list[sequad.Problem], workers: Any) -> float:
     started = perf_counter()
     results = sequad.solve_batch(problems, workers=workers)
     spent = perf_counter() - started
@@ -23,7 +26,10 @@ def seconds(problems: list[sequad.Problem], workers: int) -> float:
 
 
 if __name__ == "__main__":
-    model, random = sequad.problems.get("hs71"), np.random.default_rng(0)
-    batch = [model.replace(x0=model.x0 + random.uniform(-0.3, 0.3, model.n)) for _ in range(SIZE)]
-    one, two = np.min([[seconds(batch, workers) for workers in (1, 2)] for _ in range(REPEATS)], axis=0)
-    print(f"one core {one:.3f} s, two cores {two:.3f} s: {one / two:.2f} times as fast")
+    print("problem  variables  solves  ms each  speed on two processes  on two threads")
+    for name, size, count in BATCHES:
+        model, random = sequad.problems.get(name, size), np.random.default_rng(0)
+        batch = [model.replace(x0=model.x0 + random.uniform(-0.3, 0.3, model.n)) for _ in range(count)]
+        with ThreadPoolExecutor(2) as pool:
+            one, two, threads = np.min([[seconds(batch, way) for way in (1, 2, pool)] for _ in range(REPEATS)], axis=0)
+        print(f"{name:8} {model.n:9} {count:7} {1e3 * one / count:8.2f} {one / two:23.2f} {one / threads:15.2f}")

@@ -7,6 +7,7 @@ cdef class EquilibratedKKT:
     cdef readonly KKT kkt
     cdef Matrix hessian, jacobian
     cdef double cost
+    cdef bint is_long  # whether work on it is worth releasing the GIL for
     cdef double[::1] unit, gauge, gradient, vector, metric
     cdef signed char[::1] active
 

@@ -13,6 +13,7 @@ from sequad.linalg._vectors cimport norm
 
 cdef object empty = np.empty
 
+cdef int SHORT_ORDER = 50  # up to here the work is done before another thread could take the GIL
 cdef int RUIZ_PASSES = 8  # each halves the logarithm of the imbalance
 cdef double BALANCED = 3  # every row's largest entry is within this factor of one
 cdef double COLUMN_GAIN = 1e6  # the most by which small entries are scaled up; below that they may be rounding
@@ -32,6 +33,7 @@ cdef class EquilibratedKKT:
         self.hessian, self.jacobian = blank(hessian), blank(jacobian)
         self.kkt = KKT(self.hessian, self.jacobian, choose)
         self.n, self.m, self.size = self.kkt.n, self.kkt.m, self.kkt.size
+        self.is_long = self.size > SHORT_ORDER
         # A spare entry keeps the address of the constraints' part valid when there are none.
         cdef double[:, ::1] space = new_table(5, self.size + 1)
         space[:] = 0
@@ -59,7 +61,10 @@ cdef class EquilibratedKKT:
         for i in range(self.size):
             self.gauge[i] = 1 if i < self.n or weight == NULL else weight[i - self.n]
         cdef double* factors = NULL if carried is None else entries(carried, self.size)
-        with nogil:
+        if self.is_long:
+            with nogil:
+                self.equilibrate(hessian, jacobian, gradient, factors)
+        else:
             self.equilibrate(hessian, jacobian, gradient, factors)
         for i in range(self.size):
             self.gauge[i] *= self.unit[i]

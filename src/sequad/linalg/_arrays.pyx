@@ -174,6 +174,24 @@ cpdef bint all_set(mask):
     return memchr(address(mask, cnp.NPY_BOOL, size), 0, size) == NULL
 
 
+def reduced(array):
+    """For `pickle`. NumPy's own way takes several times as long for a short vector."""
+    cdef cnp.ndarray vector = array
+    if not (is_vector(array) or is_flat(array, cnp.NPY_INT) or is_flat(array, cnp.NPY_INT8)):
+        return array.__reduce__()
+    return REBUILT, ((<char*> cnp.PyArray_DATA(vector))[:cnp.PyArray_NBYTES(vector)], cnp.PyArray_TYPE(vector))
+
+
+def rebuilt(bytes content not None, int kind):
+    cdef cnp.npy_intp size = len(content) // cnp.PyArray_DescrFromType(kind).itemsize
+    vector = cnp.PyArray_SimpleNew(1, &size, kind)
+    memcpy(cnp.PyArray_DATA(vector), <char*> content, cnp.PyArray_NBYTES(vector))
+    return vector
+
+
+cdef object REBUILT = rebuilt
+
+
 def real_loop(cnp.ufunc function not None, int most_arguments):
     """The addresses of a ufunc's inner loop from doubles to one double, and of that loop's data."""
     types, wanted = (<object> function).types, "d" * function.nin + "->d"

@@ -16,6 +16,9 @@ from typing import Any
 
 import numpy as np
 
+from sequad.linalg._arrays import reduced
+from sequad.outcome import Record
+
 CAN_FORK = sys.platform == "linux"  # macOS's own libraries do not survive a fork
 SHARES = 256  # at most, since a byte names one
 SHARES_EACH = 32  # for each process, so that all end at about the same time
@@ -100,16 +103,14 @@ def _collect(forks: list[Connection], done: dict[int, list[Any]], patience: floa
 
 def _pickled(value: Any) -> bytes:
     pickler = pickle.Pickler(file := io.BytesIO(), pickle.HIGHEST_PROTOCOL)
-    pickler.dispatch_table = copyreg.dispatch_table | {np.ndarray: _reduced}
+    pickler.dispatch_table = copyreg.dispatch_table | {np.ndarray: reduced, Record: _reduced_record}
     pickler.dump(value)
     return file.getvalue()
 
 
-def _reduced(array: np.ndarray) -> Any:
-    """For a short vector, NumPy's own way takes several times as long."""
-    if array.ndim == 1 and array.dtype in (float, np.intc):
-        return np.frombuffer, (bytearray(array), array.dtype.char)
-    return array.__reduce__()
+def _reduced_record(record: Record) -> Any:
+    """Without the Python code that a named tuple runs on both sides."""
+    return tuple.__new__, (Record, tuple(record))
 
 
 def _end(process: int) -> None:

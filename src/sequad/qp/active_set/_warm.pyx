@@ -28,35 +28,43 @@ cpdef (int, double) solve_warm(Workspace space, working_set, multipliers, int st
     """
     cdef const signed char* active = sides(working_set, space.size)
     cdef const double* y = entries(multipliers, space.m)
-    cdef int i, step, changes, fewest = 2 * space.size + 2, taken = 0
-    cdef bint checking = check is not None
+    cdef (int, double) found
+    if not space.is_long:
+        return take_steps(space, active, y, steps, last_shift, check, trusted, shift)
     with nogil:
-        for i in range(space.size):
-            if space.lower[i] == space.upper[i]:
-                space.active[i] = -1
-            else:
-                space.active[i] = active[i] if isfinite(space.lower[i] if active[i] < 0 else space.upper[i]) else 0
-        for step in range(steps):
-            space.kkt.may_pivot = space.size <= CHEAP_PIVOTING or (step == 0 and trusted)
-            while True:
-                if checking:
-                    with gil:
-                        check()
-                if space.factor_active(shift) and solve_working_set(space, y, shift):
-                    break
-                if space.kkt.correct or last_shift < 0 or shift > LARGEST_SHIFT:
-                    shift = -1
-                    break
-                shift = next_shift(shift, last_shift)
-            if shift < 0:
+        found = take_steps(space, active, y, steps, last_shift, check, trusted, shift)
+    return found
+
+
+cdef (int, double) take_steps(Workspace space, const signed char* active, const double* y, int steps,
+                              double last_shift, check, bint trusted, double shift) except * nogil:
+    cdef int i, step, changes, fewest = 2 * space.size + 2, taken = 0
+    for i in range(space.size):
+        if space.lower[i] == space.upper[i]:
+            space.active[i] = -1
+        else:
+            space.active[i] = active[i] if isfinite(space.lower[i] if active[i] < 0 else space.upper[i]) else 0
+    for step in range(steps):
+        space.kkt.may_pivot = space.size <= CHEAP_PIVOTING or (step == 0 and trusted)
+        while True:
+            if check is not None:
+                with gil:
+                    check()
+            if space.factor_active(shift) and solve_working_set(space, y, shift):
                 break
-            changes = exchange(space)
-            if changes == 0:
-                taken = step + 1
+            if space.kkt.correct or last_shift < 0 or shift > LARGEST_SHIFT:
+                shift = -1
                 break
-            if (step >= FREE_STEPS and changes >= fewest) or changes > max(MANY_CHANGES, fewest // 2):
-                break
-            fewest = changes
+            shift = next_shift(shift, last_shift)
+        if shift < 0:
+            break
+        changes = exchange(space)
+        if changes == 0:
+            taken = step + 1
+            break
+        if (step >= FREE_STEPS and changes >= fewest) or changes > max(MANY_CHANGES, fewest // 2):
+            break
+        fewest = changes
     space.kkt.may_pivot = True
     return taken, shift
 

@@ -144,25 +144,31 @@ cdef class InteriorPoint(CentralPath):
     def run(self, double tolerance, int limit, check=None):
         """Go on to this accuracy or to ``limit`` iterations in all, and leave the best iterate in the workspace."""
         cdef int status
-        cdef double error
-        cdef bint checking = check is not None
         self.error = INFINITY
+        if not self.space.is_long:
+            return self.iterate(tolerance, limit, check)
         with nogil:
-            while True:
-                error = self.measure(self.space)
-                self.note_progress(error)
-                status = self.verdict(error, tolerance)
-                if status != STALLED or self.iterations >= limit or self.idle > PATIENCE or not isfinite(error):
-                    break
-                if checking:
-                    with gil:
-                        check()
-                if self.idle == HIDDEN and self.space.kkt.convex and not self.space.kkt.backend.pivots:
-                    with gil:
-                        self.space.kkt.pivot()
-                self.iterations += 1
-                if not (self.newton_matrix() and self.step()):
-                    break
+            status = self.iterate(tolerance, limit, check)
+        return status
+
+    cdef int iterate(self, double tolerance, int limit, check) except -1 nogil:
+        cdef int status
+        cdef double error
+        while True:
+            error = self.measure(self.space)
+            self.note_progress(error)
+            status = self.verdict(error, tolerance)
+            if status != STALLED or self.iterations >= limit or self.idle > PATIENCE or not isfinite(error):
+                break
+            if check is not None:
+                with gil:
+                    check()
+            if self.idle == HIDDEN and self.space.kkt.convex and not self.space.kkt.backend.pivots:
+                with gil:
+                    self.space.kkt.pivot()
+            self.iterations += 1
+            if not (self.newton_matrix() and self.step()):
+                break
         return status
 
     cdef int newton_matrix(self) except -1 nogil:
