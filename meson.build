@@ -10,14 +10,24 @@ add_project_arguments(
   common, '-Xboundscheck=' + checked, '-Xinitializedcheck=' + checked, '-Xwraparound=False', language: 'cython',
 )
 
-# Only Python sources and stubs are installed, whatever else a working tree holds. Meson has no globs.
-others = run_command(py, '-c', '''
+# Meson has no globs. Only Python sources and stubs are installed, whatever else a working tree holds.
+tree = run_command(py, '-c', '''
 import pathlib, sys
 root = pathlib.Path(sys.argv[1])
-for path in root.rglob("*"):
-    if path.is_file() and path.suffix not in (".py", ".pyi", ".typed"):
+for path in sorted(root.rglob("*")):
+    if path.is_file():
         print(path.relative_to(root).as_posix())
 ''', meson.project_source_root() / 'src/sequad', check: true).stdout().splitlines()
+others = []
+typed = []  # the Python modules with a .pxd file beside them
+foreach path : tree
+  if not (path.endswith('.py') or path.endswith('.pyi') or path.endswith('.typed'))
+    others += path
+  endif
+  if path.endswith('.pxd') and path.substring(0, -4) + '.py' in tree
+    typed += path.substring(0, -4)
+  endif
+endforeach
 install_subdir('src/sequad', install_dir: py.get_install_dir(), exclude_files: others, install_tag: 'python-runtime')
 py.install_sources('src/_sequad_command.py')
 
@@ -40,14 +50,7 @@ endforeach
 support = custom_target(output: '_cython_support.c', command: [cython, '--generate-shared', '@OUTPUT@'])
 py.extension_module('_cython_support', support, subdir: 'sequad', install: true)
 
-# A Python module with a .pxd file beside it is compiled too. It has no loops that more optimisation would help.
-typed = run_command(py, '-c', '''
-import pathlib, sys
-root = pathlib.Path(sys.argv[1])
-for path in sorted(root.rglob("*.pxd")):
-    if path.with_suffix(".py").exists():
-        print(path.relative_to(root).with_suffix("").as_posix())
-''', meson.project_source_root() / 'src/sequad', check: true).stdout().splitlines()
+# The typed Python modules are compiled too. They have no loops that more optimisation would help.
 as_python = ['-Xannotation_typing=False', '-Xnonecheck=True', '-Xcpow=True', '-Xauto_pickle=False', '-Xbinding=False']
 foreach module : typed
   name = fs.name(module)

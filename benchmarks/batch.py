@@ -1,7 +1,7 @@
 """`solve_batch` on one core and on two: python benchmarks/batch.py
 
-Each batch holds starts near the usual one of a built-in problem, which is on a tape. Times are seconds on the clock, the
-least of a few runs, so both cores must be free. Set OPENBLAS_NUM_THREADS=1, or one solve may use both.
+Each batch holds starts near the usual one of a built-in problem, which is on a tape. Times are seconds on the clock,
+the least of a few runs, so both cores must be free. Set OPENBLAS_NUM_THREADS=1, or one solve may use both.
 """
 
 from concurrent.futures import ThreadPoolExecutor

@@ -6,14 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sequad._checks import first_not_finite, settle_bounds
+from sequad._checks import INFINITE_BOUND as INFINITE_BOUND
+from sequad._checks import as_bounds as as_bounds
+from sequad._checks import as_numbers as as_numbers
+from sequad._checks import as_point as as_point
+from sequad._checks import as_vector as as_vector
 
 Vector = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Function = Callable[..., Any]
-
-FLOAT = np.dtype(float)
-INFINITE_BOUND = 1e19  # modelling tools write 1e20 or more for "no bound"
 
 
 class Block(NamedTuple):
@@ -149,57 +150,6 @@ def changed_parameters(old: Mapping[str, Any], changes: Mapping[str, ArrayLike])
     return new
 
 
-def as_numbers(label: str, value: Any) -> Vector:
-    """A fresh float array, or an error that names the argument."""
-    try:
-        if type(value) is np.ndarray and value.dtype is FLOAT:
-            return value.copy()
-        if not isinstance(value, (float, int)) and np.iscomplexobj(value):
-            raise TypeError("it is complex")
-        return np.array(value, dtype=float, order="C")
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{label} must hold real numbers: {error}") from None
-
-
-def as_point(label: str, value: ArrayLike, size: int | None = None) -> Vector:
-    """A fresh vector of finite numbers."""
-    point = as_numbers(label, value)
-    if point.ndim == 0:
-        point = point.reshape(1)
-    if point.ndim != 1 or (point.size == 0 if size is None else point.size != size):
-        wanted = "at least one number" if size is None else f"length {size}"
-        raise ValueError(f"{label} must be a vector of {wanted}, not of shape {point.shape}")
-    if (index := first_not_finite(point)) >= 0:
-        raise ValueError(f"{label}[{index}] is {point[index]}; it must be finite")
-    return point
-
-
-def as_vector(label: str, value: ArrayLike, size: int) -> Vector:
-    """A fresh vector of the given size; a single number fills it."""
-    vector = as_numbers(label, value)
-    if vector.shape == (size,):
-        return vector
-    if vector.ndim > 1 or vector.size != 1:
-        raise ValueError(f"{label} must be a number or a vector of length {size}, not of shape {vector.shape}")
-    return vector.repeat(size)
-
-
-def as_bounds(
-    labels: tuple[str, str], lower: ArrayLike | None, upper: ArrayLike | None, size: int
-) -> tuple[Vector, Vector]:
-    """Checked bounds, with infinities where there is none."""
-    if not size and (lower is None or np.shape(lower) == (0,)) and (upper is None or np.shape(upper) == (0,)):
-        return np.empty(0), np.empty(0)
-    low = as_vector(labels[0], -np.inf if lower is None else lower, size)
-    high = as_vector(labels[1], np.inf if upper is None else upper, size)
-    if (index := settle_bounds(low, high, INFINITE_BOUND)) >= 0:
-        for label, bound, impossible in zip(labels, (low[index], high[index]), (np.inf, -np.inf), strict=True):
-            if np.isnan(bound) or bound == impossible:
-                raise ValueError(f"{label}[{index}] is {bound}; write {-impossible} where there is no bound")
-        raise ValueError(f"{labels[0]}[{index}] = {low[index]} is above {labels[1]}[{index}] = {high[index]}")
-    return low, high
-
-
 def _blocks(constraints: Any, jacobian: Function | None, sparsity: Any, lower: Any, upper: Any) -> tuple[Block, ...]:
     sizes = [np.size(bound) for bound in (lower, upper) if bound is not None]
     if constraints is None:
@@ -210,7 +160,7 @@ def _blocks(constraints: Any, jacobian: Function | None, sparsity: Any, lower: A
         if not sizes:
             raise ValueError("constraints need lower, upper or both")
         return (Block(constraints, max(sizes), jacobian, sparsity),) if max(sizes) else ()
-    if isinstance(constraints, Sequence) and all(isinstance(block, Block) for block in constraints):
+    if isinstance(constraints, (list, Sequence)) and all(isinstance(block, Block) for block in constraints):
         return tuple(constraints)
     raise TypeError("constraints must be one callable that returns a vector")
 

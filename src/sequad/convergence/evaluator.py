@@ -103,14 +103,10 @@ class Evaluator:
         shortfall = self._limits.shortfall(point.c)
         if scales.given_units is not None or out_of_sight(shortfall, point.jacobian):
             return False
-        curvature = np.zeros(self.n)
-        if hessian is not None:
-            curvature = hessian.diagonal()
-        elif doubtful(point.x):
-            curvature = self._curvature(point, y)
         if slow and hessian is not None and point.violation <= self._feasibility_tol and uneven(scales.units):
             factors = balanced_units(point.x, hessian, point.jacobian)
         else:
+            curvature = self._curvature(point, y) if hessian is None else hessian.diagonal()
             span, size = None, max(abs(point.f), scales.slope) or 1.0
             if scales.units is not None:
                 span = spans(point.x, 0.0, point.c, shortfall, np.zeros(self.n), point.jacobian)[0]
@@ -126,6 +122,8 @@ class Evaluator:
 
     def _curvature(self, point: Point, y: Vector) -> Vector:
         """The Hessian's diagonal as if the Lagrangian were separable, from a move of the small variables alone."""
+        if not doubtful(point.x):
+            return np.zeros(self.n)
         size = np.abs(point.x)
         direction = np.where(self._limits.upper[: self.n] - point.x > size, size, -size) * (size < SMALL)
         trial = self.at(point, direction, PROBE)

@@ -1,6 +1,5 @@
 """Supplied derivatives set against tuned central differences."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -60,7 +59,7 @@ def wrong_entries(
     if not sources:
         return []
     if x.size * values.size <= EVERY_ENTRY:
-        sources = [replace(source, sparsity=None) for source in sources]
+        sources = [source.without_sparsity() for source in sources]
     stencils = first.stencils_for(sources)
     differences = Differences(stencils, values.size, central=True)
     estimate = differences.slopes(x, values, None)

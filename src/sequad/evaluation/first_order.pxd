@@ -1,5 +1,7 @@
-from sequad.evaluation.functions cimport as_values
-from sequad.evaluation.readers cimport Stack
+cimport cython
+
+from sequad.evaluation.functions cimport Meter, Source, as_values
+from sequad.evaluation.readers cimport Reader, Stack
 from sequad.linalg._arrays cimport copy_of
 
 cdef double LINEAR_STEP
@@ -11,4 +13,5 @@ cdef class FirstOrder:
     cdef public long n, rows
     cdef public object meter, differences, sources, bounds
 
-    cpdef evaluate(self, x, values, scale)
+    @cython.locals(objective=Source, source=Source, reader=Reader, started=cython.double)
+    cpdef evaluate(self, Meter meter, x, values, scale)

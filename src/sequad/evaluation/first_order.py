@@ -54,11 +54,11 @@ class FirstOrder:
         patterns = [None if source.sparsity is None else self.readers[source.first].pattern for source in sources]
         return Stencils(sources, patterns, self.bounds, self.meter)
 
-    def evaluate(self, x: Vector, values: Vector | None, scale: Vector | None) -> tuple[Vector, Matrix]:
+    def evaluate(self, meter: Meter, x: Vector, values: Vector | None, scale: Vector | None) -> tuple[Vector, Matrix]:
         """The derivatives, to be copied before they are changed. Only differences need the values."""
         objective, blocks = self.sources[0], []
         # Supplied derivatives go first, while a simulation may still hold its state at x.
-        started = self.meter.enter()
+        started = meter.enter()
         try:
             if objective.derivative is not None:
                 gradient = as_values("the gradient", objective.derivative(copy_of(x)), self.n)
@@ -67,12 +67,13 @@ class FirstOrder:
             for source in self.sources[1:]:
                 block = self.constants.get(source.first)
                 if block is None and source.derivative is not None:
-                    block = self.readers[source.first].read(source.derivative(copy_of(x)))
+                    reader = self.readers[source.first]
+                    block = reader.read(source.derivative(copy_of(x)))
                     if source.linear:
                         self._keep(source, block)
                 blocks.append(block)
         finally:
-            self.meter.leave(started)
+            meter.leave(started)
         if self.stencils:
             assert values is not None
             slopes = self._differenced(x, values, scale)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 from time import perf_counter
 from typing import Any
@@ -10,33 +9,37 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from sequad._checks import FLOAT
 from sequad.errors import EvaluationError, Stop
 from sequad.evaluation.budget import Budget
 from sequad.evaluation.objective import Objective
 from sequad.evaluation.sense import turned
 from sequad.evaluation.workers import is_serial, ordered_map
-from sequad.linalg._arrays import copy_of, is_vector_of
+from sequad.linalg._arrays import all_set, copy_of, is_vector_of
 from sequad.options import Options
 from sequad.outcome import Outcome
-from sequad.problem import FLOAT, Function, Problem, Vector, blocks_of
+from sequad.problem import Function, Problem, Vector, blocks_of
 
 MEMORY = 2**20  # numbers that each cache may hold
 OVERHEAD = 32  # what Python's objects add to an entry, in numbers
+Fields = tuple[Function, int, Function | None, Any, str, str]  # those of a `Block`
 
 
-@dataclass(slots=True)
 class Source:
     """The objective or one block of constraints. Rows count from the objective's, which is row 0."""
 
-    function: Function
-    derivative: Function | None
-    first: int
-    size: int
-    sign: float
-    label: str
-    sparsity: Any
-    scheme: str
-    linear: bool
+    def __init__(self, block: Fields, first: int, sign: float, linear: bool) -> None:
+        self.function, self.size, self.derivative, self.sparsity, self.label, self.scheme = block
+        self.first, self.sign, self.linear = first, sign, linear
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Source, (self._block(self.sparsity), self.first, self.sign, self.linear)
+
+    def without_sparsity(self) -> "Source":
+        return Source(self._block(None), self.first, self.sign, self.linear)
+
+    def _block(self, sparsity: Any) -> Fields:
+        return self.function, self.size, self.derivative, sparsity, self.label, self.scheme
 
     @property
     def rows(self) -> slice:
@@ -56,17 +59,15 @@ def sources_of(problem: Problem, scheme: str) -> list[Source]:
     objective, own_scheme = problem.objective, ""
     if isinstance(objective, Objective):
         own_scheme, objective = objective.scheme, objective.function
-    functions = with_parameters(objective, problem), with_parameters(problem.gradient, problem)
-    sign = turned(problem, 1.0)
-    sources, first = [Source(*functions, 0, 1, sign, "the objective", None, own_scheme or scheme, False)], 1
-    for block in blocks_of(problem):
-        if block.size:
-            functions = with_parameters(block.function, problem), with_parameters(block.jacobian, problem)
-            linear = False not in problem.linear[first - 1 : first - 1 + block.size].tolist()
-            sources.append(
-                Source(*functions, first, block.size, 1.0, block.label, block.sparsity, block.scheme or scheme, linear)
-            )
-            first += block.size
+    function, gradient = with_parameters(objective, problem), with_parameters(problem.gradient, problem)
+    first, fields = 1, (function, 1, gradient, None, "the objective", own_scheme or scheme)
+    sources = [Source(fields, 0, turned(problem, 1.0), False)]
+    for function, size, jacobian, sparsity, label, own_scheme in blocks_of(problem):
+        if size:
+            functions = with_parameters(function, problem), size, with_parameters(jacobian, problem)
+            linear = all_set(problem.linear[first - 1 : first - 1 + size])
+            sources.append(Source((*functions, sparsity, label, own_scheme or scheme), first, 1.0, linear))
+            first += size
     return sources
 
 

@@ -2,7 +2,7 @@ cimport cython
 
 from sequad.evaluation._bounds cimport VariableBounds
 from sequad.evaluation.first_order cimport FirstOrder
-from sequad.evaluation.functions cimport Meter, as_number, as_values
+from sequad.evaluation.functions cimport Meter, Source, as_number, as_values
 from sequad.evaluation.readers cimport Reader
 from sequad.linalg._arrays cimport all_set, copy_of, new_vector
 from sequad.linalg._matrix cimport Matrix, all_finite
@@ -21,16 +21,18 @@ cdef class Gateway(Meter):
     cdef public list _blocks
     cdef public long _capacity
     cdef public object _scheme, x_scale, differences, _stencil, problem, last_failure, _sources
-    cdef public object _objective, _hessian, _last_hessian
+    cdef public Source _objective
+    cdef public object _hessian, _last_hessian
 
     cdef _connect(self, problem)
     cdef _pose(self, problem)
     cdef _bind(self, problem)
     cpdef values(self, x)
     cdef _admit_evaluation(self)
-    @cython.locals(f=cython.double, started=cython.double)
+    @cython.locals(f=cython.double, started=cython.double, source=Source)
     cdef _evaluate(self, x)
     cdef _checked(self, double f, c)
+    @cython.locals(size=cython.long)
     cpdef derivatives(self, x, double f, c)
     cdef _differentiate(self, x, values)
     cdef _checked_derivatives(self, gradient, Matrix jacobian)

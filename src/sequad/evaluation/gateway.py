@@ -180,7 +180,7 @@ class Gateway(Meter):
             self.nfev += 1
         self.njev += 1
         try:
-            gradient, jacobian = self._first.evaluate(x, values, self.x_scale)
+            gradient, jacobian = self._first.evaluate(self, x, values, self.x_scale)
         except EvaluationError as error:
             return refusal("the gradient or the Jacobian", error)
         return self._checked_derivatives(gradient, jacobian)

@@ -16,4 +16,4 @@ cdef class Reader:
 cdef class Stack:
     cdef public object _columns, _parts, _pattern
 
-    cpdef Matrix join(self, matrices)
+    cpdef Matrix join(self, list matrices)

@@ -1,17 +1,16 @@
 """From whatever a derivative's function returns to values on a pattern that seldom changes."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
+from sequad._checks import FLOAT
 from sequad.evaluation.differences.groups import Indices
 from sequad.evaluation.functions import as_array
 from sequad.linalg._arrays import copy_of, is_vector_of, new_vector
 from sequad.linalg._matrix import Matrix, Pattern
 from sequad.linalg.matrix import pattern_of
-from sequad.problem import FLOAT
 
 SMALL = 400  # entries up to which a new pattern would cost more than the zeros that it saves
 CROWDED = 0.6  # the share of nonzeros from which a matrix is kept whole
@@ -127,7 +126,7 @@ class Stack:
         self._parts: list[Pattern] | None = None
         self._pattern: Pattern
 
-    def join(self, matrices: Sequence[Matrix]) -> Matrix:
+    def join(self, matrices: list[Matrix]) -> Matrix:
         """The whole, which may be one of the parts."""
         if len(matrices) == 1:
             return matrices[0]
