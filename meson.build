@@ -10,6 +10,10 @@ add_project_arguments(
   common, '-Xboundscheck=' + checked, '-Xinitializedcheck=' + checked, '-Xwraparound=False', language: 'cython',
 )
 
+if host_machine.system() == 'linux'  # the modules make very many short calls into Python's library
+  add_project_arguments(meson.get_compiler('c').get_supported_arguments('-fno-plt'), language: 'c')
+endif
+
 # Meson has no globs. Only Python sources and stubs are installed, whatever else a working tree holds.
 tree = run_command(py, '-c', '''
 import pathlib, sys

@@ -8,7 +8,9 @@ import pytest
 from parametric import ALGORITHMS, disc
 
 import sequad
+from sequad.convergence.point import Point
 from sequad.engine import serialisation
+from sequad.engine._serialiser import Serialiser
 from sequad.engine.run import Run
 from sequad.kkt import _kkt
 from sequad.storage.part import Part
@@ -42,6 +44,20 @@ def test_each_part_names_all_its_attributes(algorithm, hessian):
             inspect(run.method)
             kinds |= {type(part).__name__ for part in seen.values()}
     assert not unnamed and ("Restoration" if algorithm == "auto" else "State") in kinds
+
+
+def test_a_copy_keeps_what_was_shared_and_misses_later_changes():
+    fixture, x, table = object(), np.array([1.0, np.nan]), np.asfortranarray(np.arange(6.0).reshape(2, 3))
+    point, serialiser = Point(x, np.inf, np.zeros(0), 0.0, 0.0), Serialiser([fixture])
+    serialiser.write([point, point, x, fixture, {"table": table, "sides": np.int8([-1, 1])}, (np.float64(2), None)])
+    x[0] = table[0, 0] = point.f = 7.0
+    first, second, vector, same, arrays, pair = serialisation.Deserialiser(
+        [fixture], serialisation.flattened(serialiser)
+    ).read()
+    assert first is second and first.x is vector and same is fixture and first.f == np.inf
+    np.testing.assert_equal([vector, arrays["table"], arrays["sides"]], [[1, np.nan], [[0, 1, 2], [3, 4, 5]], [-1, 1]])
+    assert arrays["table"].flags.f_contiguous and arrays["sides"].dtype == np.int8
+    assert pair == (2, None) and type(pair[0]) is np.float64
 
 
 def test_the_digest_changes_with_a_kernel(monkeypatch, tmp_path):

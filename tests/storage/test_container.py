@@ -35,6 +35,19 @@ def test_a_tree_comes_back_exactly(path):
     assert_is_tree(content)
 
 
+def test_equal_arrays_share_a_member_and_come_back_apart(path):
+    table = np.arange(6.0).reshape(2, 3)
+    storage.write(
+        path, "result", {"a": table, "b": table.copy(), "c": table.T, "d": table[:, ::2], "e": table.view(int)}
+    )
+    found = storage.read(path, "result")[1]
+    with zipfile.ZipFile(path) as archive:
+        assert len(archive.namelist()) == 5  # the tree, and four arrays
+    found["a"][:] = 0
+    np.testing.assert_equal([found[key] for key in "bcde"], [table, table.T, table[:, ::2], table.view(int)])
+    assert found["c"].flags.f_contiguous and found["e"].dtype == int
+
+
 def test_json_and_numpy_alone_read_the_file(path):
     with np.load(path) as archive:
         tree = json.loads(archive["contents.json"], parse_constant=pytest.fail)

@@ -98,8 +98,6 @@ cpdef copy_of(array):
     """A copy of an array, in a third of NumPy's time if it is a vector."""
     if not (cnp.PyArray_CheckExact(array) and is_vector(array)):
         return array.copy()
-    if array is NO_NUMBERS:
-        return array
     result = cnp.PyArray_SimpleNew(1, cnp.PyArray_DIMS(<cnp.ndarray> array), cnp.NPY_DOUBLE)
     memcpy(cnp.PyArray_DATA(result), cnp.PyArray_DATA(<cnp.ndarray> array), cnp.PyArray_NBYTES(result))
     return result
