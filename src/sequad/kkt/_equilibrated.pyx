@@ -7,7 +7,7 @@ import numpy as np
 from sequad.linalg.choice import first_backend
 
 from sequad.kkt._kkt cimport KKT
-from sequad.linalg._arrays cimport entries, new_sides, new_table
+from sequad.linalg._arrays cimport entries, new_sides, zero_table
 from sequad.linalg._matrix cimport Matrix, Pattern, blank, require
 from sequad.linalg._vectors cimport norm
 
@@ -35,8 +35,7 @@ cdef class EquilibratedKKT:
         self.n, self.m, self.size = self.kkt.n, self.kkt.m, self.kkt.size
         self.is_long = self.size > SHORT_ORDER
         # A spare entry keeps the address of the constraints' part valid when there are none.
-        cdef double[:, ::1] space = new_table(5, self.size + 1)
-        space[:] = 0
+        cdef double[:, ::1] space = zero_table(5, self.size + 1)
         self.unit, self.gradient, self.metric, self.vector = space[0], space[1], space[2], space[3, :self.size]
         self.gauge = space[4]
         self.active = new_sides(self.size)

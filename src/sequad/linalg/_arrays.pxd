@@ -8,6 +8,7 @@ cdef object new_indices(Py_ssize_t size)
 cdef object new_sides(Py_ssize_t size)
 cdef double* table(object array, Py_ssize_t rows, Py_ssize_t columns) noexcept
 cdef object new_table(Py_ssize_t rows, Py_ssize_t columns)
+cdef object zero_table(Py_ssize_t rows, Py_ssize_t columns)
 cpdef copy_of(array)
 cpdef bint is_vector_of(value, Py_ssize_t size) noexcept
 cpdef double inner(first, second)

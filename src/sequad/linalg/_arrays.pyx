@@ -94,6 +94,12 @@ cdef object new_table(Py_ssize_t rows, Py_ssize_t columns):
     return cnp.PyArray_SimpleNew(2, shape, cnp.NPY_DOUBLE)
 
 
+cdef object zero_table(Py_ssize_t rows, Py_ssize_t columns):
+    """A matrix of zeros. The pages of a large one take no memory until they are used."""
+    cdef cnp.npy_intp[2] shape = [rows, columns]
+    return cnp.PyArray_ZEROS(2, shape, cnp.NPY_DOUBLE, 0)
+
+
 cpdef copy_of(array):
     """A copy of an array, in a third of NumPy's time if it is a vector."""
     if not (cnp.PyArray_CheckExact(array) and is_vector(array)):

@@ -3,7 +3,7 @@
 from libc.string cimport memcpy
 
 from sequad.kkt._equilibrated cimport EquilibratedKKT
-from sequad.linalg._arrays cimport entries, new_sides, new_table, new_vector, sides
+from sequad.linalg._arrays cimport entries, new_sides, new_vector, sides, zero_table
 from sequad.linalg._matrix cimport Pattern
 from sequad.qp.program cimport QPSolution, QuadraticProgram
 
@@ -13,8 +13,7 @@ cdef class Workspace(EquilibratedKKT):
 
     def __init__(self, Pattern hessian not None, Pattern jacobian not None, choose):
         EquilibratedKKT.__init__(self, hessian, jacobian, choose)
-        cdef double[:, ::1] space = new_table(4, self.size + 1)
-        space[:] = 0
+        cdef double[:, ::1] space = zero_table(4, self.size + 1)
         self.lower, self.upper, self.value, self.multiplier = space[0], space[1], space[2], space[3]
 
     cpdef load(self, QuadraticProgram program, weights=None):
