@@ -248,3 +248,12 @@ def test_a_disk_that_goes_away_costs_no_result(path):
     with pytest.warns(RuntimeWarning, match="cannot write the checkpoint") as caught:
         result = sequad.solve(disc(), checkpoint=path, callback=lambda _: shutil.rmtree(path.parent, True))
     assert len(caught) == 1 and result.success and result.x == pytest.approx(nearest([2, 1]))
+
+
+def test_differences_of_a_steep_function_resume_from_the_start_to_the_same_bits(path):
+    i = np.arange(1, 11)  # Jennrich and Sampson's fit
+    problem = sequad.Problem(lambda x: np.sum((2 + 2 * i - np.exp(i * x[0]) - np.exp(i * x[1])) ** 2), [0.3, 0.4])
+    whole = sequad.solve(problem, checkpoint=path.with_name("whole"))
+    sequad.solve(problem, checkpoint=path, maxiter=0)
+    resumed = sequad.solve(problem, checkpoint=path)
+    assert resumed.x.tobytes() == whole.x.tobytes() and resumed.nfev == whole.nfev

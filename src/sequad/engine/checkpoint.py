@@ -28,6 +28,7 @@ PASSIVE = ("maxiter", "max_evaluations", "time_limit", "warm_start", "checkpoint
 AGREEMENT = 1e-6  # relative; a simulation that iterates does not repeat its values more closely
 NOISE_MARGIN = 100.0  # noise that was measured from a few values may be far too low
 ROUNDING = 1e-12  # relative; what scaling and unscaling may do to a derivative
+TRUNCATION = 1e-5  # and what another step may do to a difference, whose curvature is unknown at the start
 
 
 class Resumed(NamedTuple):
@@ -151,7 +152,7 @@ def _has_its_derivatives(context: Context, point: Point) -> bool:
         g - jacobian.transposed_dot(weights) for g, jacobian in (context.evaluator.unscaled_derivatives(point), fresh)
     )
     error = NOISE_MARGIN * gateway.derivative_error(x, point.f, point.c, weights)
-    return bool((np.abs(new - old) <= error + ROUNDING * np.abs(old)).all())
+    return bool((np.abs(new - old) <= error + (TRUNCATION if gateway.differenced else ROUNDING) * np.abs(old)).all())
 
 
 def _point(context: Context, point: Point) -> dict[str, Any]:
