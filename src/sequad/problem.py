@@ -160,7 +160,7 @@ def _blocks(constraints: Any, jacobian: Function | None, sparsity: Any, lower: A
         if not sizes:
             raise ValueError("constraints need lower, upper or both")
         return (Block(constraints, max(sizes), jacobian, sparsity),) if max(sizes) else ()
-    if isinstance(constraints, (list, Sequence)) and all(isinstance(block, Block) for block in constraints):
+    if isinstance(constraints, Sequence) and all(isinstance(block, Block) for block in constraints):
         return tuple(constraints)
     raise TypeError("constraints must be one callable that returns a vector")
 

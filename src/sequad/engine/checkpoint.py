@@ -65,9 +65,9 @@ class Checkpoint:
                 private=schema.PRIVATE.write(
                     release=release(), options=_settings(context.options), state=flattened(private)
                 ),
-                first=schema.POINT.write(**first),
-                iterate=schema.POINT.write(**iterate),
-                best=schema.POINT.write(**least),
+                first=first,
+                iterate=iterate,
+                best=least,
                 y=turned(context.problem, y),
                 memory=memory,
                 noise=np.append(*noise),
@@ -157,7 +157,7 @@ def _has_its_derivatives(context: Context, point: Point) -> bool:
 
 def _point(context: Context, point: Point) -> dict[str, Any]:
     x, fun = copy_of(context.scales.unscaled(point.x)), turned(context.problem, point.f)
-    return {"x": x, "fun": fun, "constraints": copy_of(point.c)}
+    return schema.POINT.write(x=x, fun=fun, constraints=copy_of(point.c))
 
 
 def fingerprint(problem: Problem, x0: Vector) -> dict[str, Any]:

@@ -5,8 +5,9 @@ import numpy as np
 from sequad.engine.method import Context
 from sequad.engine.state import State
 from sequad.errors import Stop
+from sequad.evaluation._bounds import VariableBounds
 from sequad.evaluation.sense import turned
-from sequad.linalg._arrays import clipped, new_vector
+from sequad.linalg._arrays import new_vector
 from sequad.outcome import Outcome
 from sequad.problem import Vector
 
@@ -19,7 +20,7 @@ INSIDE = 0.25  # the most of its range by which a variable is pushed off a bound
 def first_state(context: Context, x0: Vector) -> State:
     """Start at x0 within the bounds or, if it cannot be evaluated, ever further inside them and away from it."""
     problem, evaluator = context.problem, context.evaluator
-    x0 = clipped(x0, problem.lb, problem.ub)
+    x0 = VariableBounds(problem.lb, problem.ub).inside(x0)
     point, note = evaluator.begin(x0), ""
     if point is None:
         failure, random = context.gateway.last_failure, np.random.default_rng(context.options.seed)

@@ -2,7 +2,7 @@ from sequad.convergence.point cimport Point
 from sequad.convergence.scales cimport Scales
 from sequad.engine.method cimport Context
 from sequad.engine.state cimport State
-from sequad.linalg._arrays cimport clipped, copy_of, entrywise
+from sequad.linalg._arrays cimport copy_of, entrywise
 
 
 cpdef memory_of(Context context, State state, model, origin)

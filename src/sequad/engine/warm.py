@@ -12,9 +12,10 @@ from sequad.engine.hessian.model import HessianModel
 from sequad.engine.hessian.quasi_newton import BFGS, LimitedBFGS, QuasiNewton
 from sequad.engine.method import Context
 from sequad.engine.state import State
+from sequad.evaluation._bounds import VariableBounds
 from sequad.evaluation.gateway import Gateway
 from sequad.evaluation.sense import turned
-from sequad.linalg._arrays import clipped, copy_of, entrywise
+from sequad.linalg._arrays import copy_of, entrywise
 from sequad.linalg.matrix import largest
 from sequad.problem import Problem, Vector, as_numbers, as_point
 from sequad.qp.program import ActiveSet
@@ -101,7 +102,7 @@ def _holds(memory: Memory, name: str, shape: tuple[int, ...]) -> bool:
 def warm_state(context: Context, warm: Warm, origin: Vector, keep_scales: bool) -> State | None:
     """The first iterate; None if the point cannot be evaluated, or has proved worse than a cold start."""
     problem, gateway, evaluator, scales = context.problem, context.gateway, context.evaluator, context.scales
-    x, learnt = clipped(warm.x, problem.lb, problem.ub), warm.memory.get("differences")
+    x, learnt = VariableBounds(problem.lb, problem.ub).inside(warm.x), warm.memory.get("differences")
     if learnt:
         gateway.adopt(learnt)
     if keep_scales:

@@ -60,7 +60,9 @@ cdef class Tape(Nodes):
             self.hessian_pattern = self.products.hessian_pattern(self.gradients, hessian_limit)
         self.constant, self.table = program.constant, np.frombuffer(program.tables)
         self.loops = np.array([real_loop(ufunc, MOST_ARGUMENTS) for ufunc in program.ufuncs], np.uintp).reshape(-1, 2)
-        self.has_choices = any([is_choice(self.operation[k]) for k in range(self.section[0], self.size)])
+        cdef int k
+        for k in range(self.section[0], self.size):
+            self.has_choices |= is_choice(self.operation[k])
         self.is_long, self.thread = self.argument.shape[0] > LONG, PyThread_get_thread_ident()
         self.others = threading.local() if self.is_long else None
         self.make_sweeps()

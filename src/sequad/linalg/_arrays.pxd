@@ -1,7 +1,6 @@
 cdef bint is_vector(object value) noexcept
 cdef double* entries(object vector, Py_ssize_t size) except NULL
 cdef int* indices_of(object vector, Py_ssize_t size) except NULL
-cdef object as_indices(object values)
 cdef signed char* sides(object active, Py_ssize_t size) except NULL
 cpdef new_vector(Py_ssize_t size)
 cdef object new_indices(Py_ssize_t size)
@@ -14,6 +13,5 @@ cpdef bint is_vector_of(value, Py_ssize_t size) noexcept
 cpdef double inner(first, second)
 cpdef entrywise(first, second)
 cpdef multiple_of(vector, double factor)
-cpdef clipped(vector, lower, upper)
 cpdef double largest_difference(first, second)
 cpdef bint all_set(mask)

@@ -9,8 +9,6 @@ from libc.string cimport memchr, memcpy, memset
 
 cnp.import_array()
 
-cdef int CONVERTED = cnp.NPY_ARRAY_IN_ARRAY | cnp.NPY_ARRAY_FORCECAST
-
 
 cdef inline bint is_flat(object value, int kind) noexcept:
     return (
@@ -40,11 +38,6 @@ cdef double* entries(object vector, Py_ssize_t size) except NULL:
 cdef int* indices_of(object vector, Py_ssize_t size) except NULL:
     """The entries of a contiguous vector of C integers, which must have this size."""
     return <int*> address(vector, cnp.NPY_INT, size)
-
-
-cdef object as_indices(object values):
-    """A contiguous vector of C integers, which may be the argument itself."""
-    return values if is_flat(values, cnp.NPY_INT) else cnp.PyArray_FROM_OTF(values, cnp.NPY_INT, CONVERTED)
 
 
 cdef signed char* sides(object active, Py_ssize_t size) except NULL:
@@ -143,18 +136,6 @@ cpdef multiple_of(vector, double factor):
     cdef double* out = entries(result, size)
     for i in range(size):
         out[i] *= factor
-    return result
-
-
-cpdef clipped(vector, lower, upper):
-    """The nearest vector within these bounds."""
-    cdef Py_ssize_t i, size = len(vector)
-    result = copy_of(vector)
-    cdef const double* low = entries(lower, size)
-    cdef const double* high = entries(upper, size)
-    cdef double* out = entries(result, size)
-    for i in range(size):
-        out[i] = low[i] if out[i] < low[i] else high[i] if out[i] > high[i] else out[i]
     return result
 
 

@@ -2,8 +2,7 @@ cdef class Pattern:
     cdef readonly int rows, columns, size
     cdef readonly bint symmetric
     cdef readonly object indptr, indices
-    cdef const int* starts
-    cdef const int* column
+    cdef const int[::1] starts, column
 
 
 cdef class Matrix:

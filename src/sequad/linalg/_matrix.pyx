@@ -6,7 +6,7 @@ from libc.string cimport memcpy
 import numpy as np
 import scipy.sparse
 
-from sequad.linalg._arrays cimport as_indices, entries, indices_of, new_indices, new_vector, table
+from sequad.linalg._arrays cimport entries, indices_of, new_indices, new_vector, table
 
 cdef object empty = np.empty, zeros = np.zeros
 
@@ -21,9 +21,9 @@ cdef class Pattern:
     """Where a matrix has entries: sorted columns, no repeats, and the lower triangle alone if symmetric."""
 
     def __init__(self, indptr, indices, int columns, bint symmetric=False):
-        self.indptr, self.indices = as_indices(indptr), as_indices(indices)
-        self.rows, self.columns, self.size = len(self.indptr) - 1, columns, len(self.indices)
-        self.starts, self.column = indices_of(self.indptr, self.rows + 1), indices_of(self.indices, self.size)
+        self.starts = self.indptr = np.ascontiguousarray(indptr, np.intc)
+        self.column = self.indices = np.ascontiguousarray(indices, np.intc)
+        self.rows, self.columns, self.size = self.starts.shape[0] - 1, columns, self.column.shape[0]
         self.symmetric = symmetric
 
     def __reduce__(self):

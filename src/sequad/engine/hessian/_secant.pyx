@@ -1,10 +1,9 @@
 """The inner loops of a quasi-Newton update."""
 
 from libc.math cimport isfinite
-from libc.string cimport memset
 
 from sequad.convergence.point cimport Point
-from sequad.linalg._arrays cimport entries, new_table, new_vector, table
+from sequad.linalg._arrays cimport entries, new_table, new_vector, table, zero_table
 from sequad.linalg._matrix cimport Matrix, require
 from sequad.linalg._vectors cimport dot
 
@@ -65,10 +64,9 @@ cpdef updated(matrix, gained, lost):
 
 
 cpdef scaled_identity(Py_ssize_t n, double size):
-    result = new_table(n, n)
+    result = zero_table(n, n)
     cdef double* out = table(result, n, n)
     cdef Py_ssize_t i
-    memset(out, 0, n * n * sizeof(double))
     for i in range(n):
         out[i * (n + 1)] = size
     return result

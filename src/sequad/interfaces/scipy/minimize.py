@@ -200,8 +200,6 @@ def _add_scipy_fields(result: Result, problem: Problem, constraints: Sequence[Co
 
 def _slsqp_multipliers(y: Vector, problem: Problem, constraints: Sequence[Constraint]) -> Vector:
     """Equalities first, then each constraint's lower and upper sides; those of mixed constraints come last."""
-    if not y.size:
-        return y.copy()
     equal = problem.lower == problem.upper
     if np.count_nonzero(equal) == y.size:
         return y.copy()

@@ -11,13 +11,12 @@ from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, HessianUpdateStrategy, LinearConstraint, NonlinearConstraint, OptimizeWarning
 
 from sequad.errors import EvaluationError
+from sequad.evaluation._bounds import VariableBounds
 from sequad.evaluation.functions import as_array, as_number, as_values, refusal
 from sequad.evaluation.objective import LeastStep, Objective, Paired, Trial, with_arguments
 from sequad.interfaces.scipy.hessian import SCHEMES, lagrangian_hessian
-from sequad.linalg._arrays import clipped
 from sequad.problem import Block, Function, Problem, Vector, as_bounds, as_numbers, as_point, as_vector
 
-SINGLE = dict, LinearConstraint, NonlinearConstraint, Mapping
 PROBE_MOVES = (1e-3, 1e-2, 1e-1, 1.0, 10.0)  # relative distances at which to seek a point that can be evaluated
 
 
@@ -53,7 +52,7 @@ def translate(call: Call, settings: Mapping[str, Any] | None = None) -> tuple[Pr
     objective, gradient = _objective(call.fun, call.jac, args)
     constraints = [_constraint(item, f"constraints[{k}]", x0.size) for k, item in enumerate(_listed(call.constraints))]
     options = settings or {}
-    start = clipped(_start(x0, options.get("warm_start")), lb, ub)
+    start = VariableBounds(lb, ub).inside(_start(x0, options.get("warm_start")))
     objective.least_step = _least_step(options, constraints, x0.size)
     if any(constraint.block.size < 0 for constraint in constraints):
         reusable = settings is not None and options.get("max_evaluations") != 0
@@ -88,7 +87,7 @@ def with_rows(constraints: Sequence[Constraint]) -> Iterator[tuple[Constraint, s
 
 
 def _start(x0: Vector, earlier: Any) -> Vector:
-    return np.array(earlier["x"], float) if earlier and np.shape(earlier["x"]) == x0.shape else x0
+    return np.asarray(earlier["x"], float) if earlier and np.shape(earlier["x"]) == x0.shape else x0
 
 
 def _objective(fun: Function, jac: Any, args: tuple[Any, ...]) -> tuple[Objective, Function | None]:
@@ -135,7 +134,7 @@ def _side(value: Any, absent: float) -> float:
 
 
 def _listed(constraints: Any) -> list[Any]:
-    if isinstance(constraints, SINGLE):
+    if isinstance(constraints, Mapping | LinearConstraint | NonlinearConstraint):
         return [constraints] if constraints else []
     try:
         return [] if constraints is None else list(constraints)
