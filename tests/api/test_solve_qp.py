@@ -93,7 +93,7 @@ def test_bounds_on_constraints_need_the_constraints(bounds):
 @pytest.mark.parametrize("qp_solver", ["auto", "active-set"])
 def test_a_stopped_solve_returns_its_iterate(qp_solver, monkeypatch):
     ticks, n = itertools.count(), 250
-    monkeypatch.setattr("sequad.evaluation.budget.perf_counter", lambda: next(ticks))
+    monkeypatch.setattr("sequad.evaluation.budget.clock", lambda: next(ticks))
     P, q = sp.diags_array([-1.0, 2.01, -1.0], offsets=[-1, 0, 1], shape=(n, n)), np.sin(np.arange(n) / 10)
     stopped = sequad.solve_qp(P, q, lb=-20, ub=20, time_limit=9, qp_solver=qp_solver)
     assert stopped.outcome == "time_limit" and stopped.nit > 0 and stopped.fun < 0

@@ -17,7 +17,7 @@ from sequad.evaluation import budget
 def clock(monkeypatch):
     """The points at which the objective has been called, each of which took a second."""
     points = []
-    monkeypatch.setattr(budget, "perf_counter", lambda: float(len(points)))
+    monkeypatch.setattr(budget, "clock", lambda: float(len(points)))
     return points
 
 
@@ -58,12 +58,12 @@ def test_the_limit_is_kept_to_one_evaluation_inside_differences(limit, algorithm
 def test_the_limit_is_kept_to_one_factorisation_inside_the_qp(monkeypatch):
     problem = problems.get("obstacle", 400)
     run = driver.Run(problem, sequad.Options(), problem.x0)
-    monkeypatch.setattr(budget, "perf_counter", lambda: sum(space.kkt.factorizations for space in run.qp._spaces))
+    monkeypatch.setattr(budget, "clock", lambda: sum(space.kkt.factorizations for space in run.qp._spaces))
     for limit in (2, 8):
         run = driver.Run(problem, sequad.Options(time_limit=limit), problem.x0)
         run.budget.restart(limit)
         assert run.solve().outcome == "time_limit"
-        assert budget.perf_counter() == limit + 1
+        assert budget.clock() == limit + 1
 
 
 @pytest.mark.parametrize("algorithm", ["auto", "merit", "filter"])
@@ -78,7 +78,7 @@ def test_the_last_of_the_time_goes_to_a_feasible_point(derivatives, limit, algor
 
 def test_a_feasible_point_is_found_while_the_first_qp_is_still_running(monkeypatch):
     problem, ticks = example("mpc").controller().replace(parameters={"target": 0.5}), itertools.count()
-    monkeypatch.setattr(budget, "perf_counter", lambda: next(ticks))
+    monkeypatch.setattr(budget, "clock", lambda: next(ticks))
     solver = sequad.Solver(problem, derivatives="trace", algorithm="sqp")
     first_iteration = solver.solve(maxiter=1, time_limit=1e6)
     result = solver.solve(warm_start=None, time_limit=0.6 * first_iteration.seconds)

@@ -40,7 +40,7 @@ def test_a_function_of_the_users_own_is_not_passed_over(problem):
 
 def test_a_brief_solve_listens_for_ctrl_c_once_it_has_lasted(monkeypatch):
     now = [0.0]
-    monkeypatch.setattr(budget, "perf_counter", lambda: now[0])
+    monkeypatch.setattr(budget, "clock", lambda: now[0])
     clock = budget.Budget()
     clock.brief = True
     with clock:

@@ -21,7 +21,7 @@ from sequad.linalg.matrix import as_matrix
 
 @pytest.fixture(autouse=True)
 def still(monkeypatch):
-    monkeypatch.setattr(budget, "perf_counter", lambda: 0.0)
+    monkeypatch.setattr(budget, "clock", lambda: 0.0)
 
 
 def cube(side):

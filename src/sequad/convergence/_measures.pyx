@@ -1,9 +1,10 @@
 """How far a point is from feasible, and how long a step is."""
 
+cimport cython
 from libc.math cimport fabs, isfinite
 from libc.string cimport memcpy
 
-from sequad.linalg._arrays cimport entries, new_sides, new_vector, sides
+from sequad.linalg._arrays cimport entries, new_sides, new_vector, sides, size_of
 from sequad.linalg._matrix cimport Matrix, require
 from sequad.linalg._vectors cimport clip
 
@@ -17,10 +18,11 @@ cdef double CONSTANT = 1e3  # unless its value, this many times its terms, does 
 cdef double ROUNDING = 4e-16  # two units in the last place
 
 
-cdef inline double cap(double slope, double bound) noexcept:
+cdef inline double cap(double slope, double bound) noexcept nogil:
     return clip(max(slope, bound), 1, LARGEST_ROW)
 
 
+@cython.final
 cdef class Limits:
     """The bounds on [x; c(x)], for variables that are held divided by ``unit``.
 
@@ -65,7 +67,7 @@ cdef class Limits:
             self.freedom -= self.low[i] == self.high[i]
             self.inequalities += i >= self.n and self.low[i] < self.high[i]
 
-    cpdef double largest_price(self, multipliers):
+    cpdef double largest_price(self, multipliers) except? -1 nogil:
         """The largest multiplier of the weighted constraints."""
         cdef const double* y = entries(multipliers, self.m)
         cdef double price = 0
@@ -100,8 +102,7 @@ cdef class Limits:
         if self.fixed or self.vanished == PARDONED:
             return False
         for i in range(self.m):
-            miss = fabs(clip(c[i], self.low[self.n + i], self.high[self.n + i]) - c[i])
-            if miss > tolerance * max(self.sizes[i], PARDONED * self.floors[i]):
+            if self.miss(i, c[i]) > tolerance * max(self.sizes[i], PARDONED * self.floors[i]):
                 return False
         self.vanished = PARDONED
         return True
@@ -115,17 +116,27 @@ cdef class Limits:
         self.weight[:], self.floor[:], self.size[:] = state["weight"], state["floor"], state["size"]
         self.ceiling[:], self.vanished = state["ceiling"], state["vanished"]
 
-    cpdef (double, double) violations(self, values):
-        """The weighted l1 violation, and the largest violation relative to its constraint's size."""
+    cpdef double l1_violation(self, values) except? -1 nogil:
+        """The weighted sum of the constraints' violations."""
         cdef const double* c = entries(values, self.m)
+        cdef double total = 0
         cdef int i
-        cdef double total = 0, worst = 0, bound
         for i in range(self.m):
-            bound = clip(c[i], self.low[self.n + i], self.high[self.n + i])
-            if bound != c[i]:
-                total += self.weights[i] * fabs(bound - c[i])
-                worst = max(worst, fabs(bound - c[i]) / self.sizes[i])
-        return total, worst
+            total += self.weights[i] * self.miss(i, c[i])
+        return total
+
+    cpdef double largest_violation(self, values) except? -1 nogil:
+        """Each relative to its constraint's size."""
+        cdef const double* c = entries(values, self.m)
+        cdef double worst = 0
+        cdef int i
+        for i in range(self.m):
+            worst = max(worst, self.miss(i, c[i]) / self.sizes[i])
+        return worst
+
+    cdef double miss(self, int i, double value) noexcept nogil:
+        cdef double bound = clip(value, self.low[self.n + i], self.high[self.n + i])
+        return fabs(bound - value) if bound != value else 0
 
     def capped_violation(self, values, Matrix jacobian not None, double tolerance):
         """The largest violation above the tolerance, with no size above its cap: large terms excuse only rounding."""
@@ -152,7 +163,7 @@ cdef class Limits:
             out[i] = clip(c[i], self.low[self.n + i], self.high[self.n + i]) - c[i]
         return result
 
-    cpdef size_constraints(self, point, values, Matrix jacobian):
+    cpdef int size_constraints(self, point, values, Matrix jacobian) except -1 nogil:
         """Take the constraints' sizes from their slopes at this point."""
         self.require_shape(jacobian)
         cdef const double* x = entries(point, self.n)
@@ -175,8 +186,9 @@ cdef class Limits:
                 if fabs(c[i]) < CONSTANT * (terms + bound) or not c[i]:
                     entry = max(entry, self.vanished * self.floors[i])
                 self.sizes[i] = max(entry, min(TERMS * (terms + bound), self.ceilings[i])) or fabs(c[i]) or 1
+        return 0
 
-    cdef int require_shape(self, Matrix jacobian) except -1:
+    cdef int require_shape(self, Matrix jacobian) except -1 nogil:
         if jacobian is None:
             raise ValueError("the point has no derivatives")
         require(jacobian.pattern.rows, self.m)
@@ -184,9 +196,13 @@ cdef class Limits:
 
     cpdef tuple room(self, point, values, double radius=0):
         """The bounds on a step [d; J d]; with a radius, also |d| <= radius * max(1, |x|)."""
+        lower, upper = new_vector(self.n + self.m), new_vector(self.n + self.m)
+        self.write_room(lower, upper, point, values, radius)
+        return lower, upper
+
+    cdef int write_room(self, lower, upper, point, values, double radius) except -1 nogil:
         cdef const double* x = entries(point, self.n)
         cdef const double* c = entries(values, self.m)
-        lower, upper = new_vector(self.n + self.m), new_vector(self.n + self.m)
         cdef double* low = entries(lower, self.n + self.m)
         cdef double* high = entries(upper, self.n + self.m)
         cdef double value
@@ -197,7 +213,7 @@ cdef class Limits:
             if radius and i < self.n:
                 value = radius * max(1, fabs(value))
                 low[i], high[i] = max(low[i], -value), min(high[i], value)
-        return lower, upper
+        return 0
 
     cpdef bint equalities_only(self):
         """Whether nothing is bounded but by an equality."""
@@ -219,22 +235,29 @@ cdef class Limits:
 
     def without_region(self, active, point, double radius):
         """An active set less the sides of the trust region that `room` adds."""
+        result = active.copy()
+        self.drop_region(result, point, radius)
+        return result
+
+    cdef int drop_region(self, active, point, double radius) except -1 nogil:
         cdef const double* x = entries(point, self.n)
-        result = new_sides(self.n + self.m)
-        cdef signed char* out = sides(result, self.n + self.m)
-        memcpy(out, sides(active, self.n + self.m), self.n + self.m)
+        cdef signed char* out = sides(active, self.n + self.m)
         cdef int j
         for j in range(self.n):
             if (x[j] - self.low[j] if out[j] < 0 else self.high[j] - x[j]) > radius * max(1, fabs(x[j])):
                 out[j] = 0
-        return result
+        return 0
 
     cpdef advance(self, point, direction, double length):
         """x + length * step within the bounds, and on a bound that it misses by rounding alone."""
+        result = new_vector(self.n)
+        self.write_advance(result, point, direction, length)
+        return result
+
+    cdef int write_advance(self, target, point, direction, double length) except -1 nogil:
         cdef const double* x = entries(point, self.n)
         cdef const double* step = entries(direction, self.n)
-        result = new_vector(self.n)
-        cdef double* out = entries(result, self.n)
+        cdef double* out = entries(target, self.n)
         cdef double slack
         cdef int j
         for j in range(self.n):
@@ -243,7 +266,7 @@ cdef class Limits:
                 out[j] = self.low[j]
             elif out[j] >= self.high[j] - slack:
                 out[j] = self.high[j]
-        return result
+        return 0
 
 
 def relative_metric(point):
@@ -257,9 +280,9 @@ def relative_metric(point):
     return result
 
 
-cpdef double relative_size(direction, point):
+cpdef double relative_size(direction, point) except? -1 nogil:
     """The largest entry of a step, each over max(1, |x|)."""
-    cdef int j, n = len(point)
+    cdef int j, n = size_of(point)
     cdef const double* step = entries(direction, n)
     cdef const double* x = entries(point, n)
     cdef double size = 0
@@ -288,9 +311,9 @@ def relative_violation(point, Matrix jacobian not None, lower, upper):
     return worst
 
 
-cpdef double move_size(origin, target):
+cpdef double move_size(origin, target) except? -1 nogil:
     """`relative_size` of the step from one point to another."""
-    cdef int j, n = len(origin)
+    cdef int j, n = size_of(origin)
     cdef const double* start = entries(origin, n)
     cdef const double* end = entries(target, n)
     cdef double size = 0

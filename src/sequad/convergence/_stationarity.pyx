@@ -38,49 +38,56 @@ cdef class Stationarity:
         """Start here. A warm start has seen no step, so its variables are taken to share the objective's ``slope``."""
         cdef const double* x = entries(point.x, self.n)
         cdef int j
-        self.seen, self.first_values = -1, None if warm else (point.f, point.c)
+        self.seen, self.first_f, self.first_c = -1, point.f, None if warm else point.c
         for j in range(self.n):
             self.origins[j], self.first_units[j], self.variations[j] = x[j], 1, warm * slope / (LEEWAY * UNMOVED)
 
     def snapshot(self):
-        return {name: getattr(self, name) for name in ("origin", "first_unit", "variation", "seen", "first_values")}
+        return {name: getattr(self, name) for name in ("origin", "first_unit", "variation", "seen", "first_f", "first_c")}
 
     def restore(self, state):
         self.origin[:], self.variation[:], self.seen = state["origin"], state["variation"], state["seen"]
-        self.first_unit[:], self.first_values = state["first_unit"], state["first_values"]
+        self.first_unit[:], self.first_f, self.first_c = state["first_unit"], state["first_f"], state["first_c"]
 
-    cdef double size(self, int j, double x) noexcept:
+    cdef double size(self, int j, double x) noexcept nogil:
         return clip(fabs(x), 1, max(OFFSET, fabs(x - self.origins[j])))
 
-    cpdef observe(self, Point old, Point new, multipliers):
+    cdef int observe(self, Point old, Point new, multipliers) except -1 nogil:
         """Learn from the step between two differentiated points."""
         cdef const double* y = entries(multipliers, self.m)
         cdef const double* start = entries(old.x, self.n)
         cdef const double* end = entries(new.x, self.n)
         cdef const double* before = entries(old.gradient, self.n)
         cdef const double* after = entries(new.gradient, self.n)
-        cdef Matrix old_jacobian = old.jacobian, new_jacobian = new.jacobian
         cdef double length = SHORTEST
         cdef int j
-        self.limits.require_shape(old_jacobian)
-        self.limits.require_shape(new_jacobian)
+        self.require_slopes(old)
+        self.require_slopes(new)
         for j in range(self.n):
             self.variations[j] = after[j] - before[j]
             length = max(length, fabs(end[j] - start[j]) / self.size(j, end[j]))
-        new_jacobian.add_transposed(-1, y, self.variations)
-        old_jacobian.add_transposed(1, y, self.variations)
+        new.jacobian.add_transposed(-1, y, self.variations)
+        old.jacobian.add_transposed(1, y, self.variations)
         for j in range(self.n):
             self.variations[j] = fabs(self.variations[j]) / length
         self.seen = max(self.seen, norm(self.n, self.variations), norm(self.n, before), norm(self.n, after))
+        return 0
 
-    cpdef (double, double) measure(self, Point point, multipliers, double slope, errors=None):
-        """The stationarity that is reported, and the strict one. docs/result.md defines both.
+    cdef int require_slopes(self, Point point) except -1 nogil:
+        if not point.differentiated:
+            raise ValueError("the point has no derivatives")
+        return self.limits.require_shape(point.jacobian)
+
+    cpdef int measure(self, Point point, multipliers, double slope, errors=None) except -1 nogil:
+        """Find the stationarity that is ``reported``, and the ``strict`` one. docs/result.md defines both.
 
         ``slope`` is the largest that the objective has shown, and ``errors`` the part of g - J'y that is excused.
         """
-        cdef Limits limits = self.limits
-        cdef Matrix jacobian = point.jacobian
-        limits.require_shape(jacobian)
+        self.require_slopes(point)
+        return self.measure_on(self.limits, point, point.jacobian, multipliers, slope, errors)
+
+    cdef int measure_on(self, Limits limits, Point point, Matrix jacobian, multipliers, double slope,
+                        errors) except -1 nogil:
         cdef const double* x = entries(point.x, self.n)
         cdef const double* c = entries(point.c, self.m)
         cdef const double* g = entries(point.gradient, self.n)
@@ -93,7 +100,7 @@ cdef class Stationarity:
         cdef double f = fabs(point.f), seen = clip(self.seen, slope / n, slope) if self.seen >= 0 else slope
         cdef double steepest = seen, worth = 0, plain_scale = slope, user_scale = slope, first_scale = slope
         cdef double plain = 0, user = 0, first = 0, strict = 0, debt = 0, dual, gap, size, least, row_scale, row_terms, reach
-        self.balance(point, y, residual, terms)
+        self.balance(point, jacobian, y, residual, terms)
         for j in range(n):
             steepest, worth = max(steepest, fabs(g[j]) * self.size(j, x[j])), max(worth, fabs(g[j] * x[j]))
         least = clip(f, VANISHED * seen, seen) or 1
@@ -102,7 +109,8 @@ cdef class Stationarity:
         for j in range(n):
             dual = fabs(residual[j]) - (0 if error == NULL else error[j])
             if not isfinite(dual):
-                return INFINITY, INFINITY
+                self.reported = self.strict = INFINITY
+                return 0
             gap = x[j] - limits.low[j] if residual[j] > 0 else limits.high[j] - x[j]
             size = self.first_units[j]
             first = max(first, dual * size * min(1, gap / max(size, fabs(x[j]))))
@@ -138,31 +146,34 @@ cdef class Stationarity:
                 debt -= min(fabs(y[i]), LEEWAY * max(f, steepest) / size) * gap  # a degenerate multiplier is no price
         strict = max(strict, fabs(debt) / max(gap_scale, min(f, worth)))
         self.absolute, self.stated = first / (slope or 1), user / (user_scale or 1)
-        strict = max(strict, user / (LEEWAY * user_scale or 1), first / (LEEWAY * first_scale or 1))
-        return plain / (plain_scale or 1), strict
+        self.strict = max(strict, user / (LEEWAY * user_scale or 1), first / (LEEWAY * first_scale or 1))
+        self.reported = plain / (plain_scale or 1)
+        return 0
 
-    cpdef double unfinished(self, Point point, multipliers, errors=None, double trifle=0):
+    cpdef double unfinished(self, Point point, multipliers, errors=None, double trifle=0) except? -1 nogil:
         """The most that a variable or an inequality would gain by going as far again, over the curvature's cost so far.
 
         No constant changes this share, nor does a slope that a constraint or a bound absorbs. It is 0 after a warm
         start, where the Lagrangian has shown no curvature, and for a gain below ``trifle``. ``errors`` are as in `measure`.
         """
-        if self.first_values is None:
+        if self.first_c is None:
             return 0.0
-        cdef Limits limits = self.limits
-        cdef Matrix jacobian = point.jacobian
-        limits.require_shape(jacobian)
+        self.require_slopes(point)
+        return self.unfinished_on(self.limits, point, point.jacobian, multipliers, errors, trifle)
+
+    cdef double unfinished_on(self, Limits limits, Point point, Matrix jacobian, multipliers, errors,
+                              double trifle) except? -1 nogil:
         cdef const double* x = entries(point.x, self.n)
         cdef const double* c = entries(point.c, self.m)
-        cdef const double* first_c = entries(self.first_values[1], self.m)
+        cdef const double* first_c = entries(self.first_c, self.m)
         cdef const double* y = entries(multipliers, self.m)
         cdef double* residual = self.work
         cdef double* terms = self.work + self.n
-        cdef double f = point.f, first_f = self.first_values[0], gain = 0, furthest = 0, way, gap, dual
+        cdef double f = point.f, first_f = self.first_f, gain = 0, furthest = 0, way, gap, dual
         cdef const double* error = NULL if errors is None else entries(errors, self.n)
         cdef double cost = first_f - f, rounding = LAST_PLACES * (fabs(first_f) + fabs(f))
         cdef int i, j, k
-        self.balance(point, y, residual, terms)
+        self.balance(point, jacobian, y, residual, terms)
         for i in range(self.m):
             cost -= y[i] * (first_c[i] - c[i])
             rounding += LAST_PLACES * fabs(y[i]) * (fabs(first_c[i]) + fabs(c[i]))
@@ -181,9 +192,9 @@ cdef class Stationarity:
             gain = max(gain, dual * min(max(fabs(way), furthest * self.size(j, x[j])), gap))
         return gain / fabs(cost) if fabs(cost) > rounding and gain > trifle else 0.0
 
-    cdef int balance(self, Point point, const double* y, double* residual, double* terms) except -1:
+    cdef int balance(self, Point point, Matrix jacobian, const double* y, double* residual,
+                     double* terms) except -1 nogil:
         """g - J'y, and the sum of its terms' magnitudes."""
-        cdef Matrix jacobian = point.jacobian
         cdef const double* g = entries(point.gradient, self.n)
         cdef int i, j, k
         for j in range(self.n):

@@ -3,19 +3,27 @@
 from collections.abc import Callable, Iterable
 from functools import partial
 
+import cython
 import numpy as np
 
 from sequad.convergence._measures import move_size
 from sequad.convergence._sizes import spans
+from sequad.convergence._stock import Stock
 from sequad.convergence._units import doubtful, out_of_sight, revised_units
 from sequad.convergence.balance import balanced_units, uneven
 from sequad.convergence.point import Point
 from sequad.convergence.scales import Scales
+from sequad.evaluation.exact.taped import TapeGateway
 from sequad.evaluation.gateway import Gateway
-from sequad.linalg._arrays import entrywise, multiple_of
+from sequad.linalg._arrays import new_vector
 from sequad.linalg._matrix import Matrix
 from sequad.linalg.matrix import largest
 from sequad.problem import Vector
+
+if not cython.compiled:
+    from sequad.convergence._stock import keep, place
+    from sequad.linalg._arrays import is_private, overwrite, write_entrywise, write_multiple
+    from sequad.linalg._matrix import is_private_on
 
 SHORT = 1e-4  # share of its distance that a variable keeps from a bound on which the functions fail
 CLOSEST = 1e-10  # relative; near enough for complementarity, and still far from underflow
@@ -24,13 +32,20 @@ COUPLED = 1e-2  # share of the largest change of a slope below which the probe s
 
 
 class Evaluator:
-    """Makes points from scaled variables."""
+    """Makes points from scaled variables. The methods that need no GIL leave theirs in ``latest``."""
 
     def __init__(self, gateway: Gateway, scales: Scales, feasibility_tol: float) -> None:
         self._gateway, self._scales, self._limits = gateway, scales, scales.limits
         self._feasibility_tol = feasibility_tol
         self.n, self.m = gateway.problem.n, gateway.problem.m
+        self.taped: TapeGateway = gateway if isinstance(gateway, TapeGateway) else None  # type: ignore[assignment]
+        self._stock, self._x, self._y = Stock(self.n, self.m), new_vector(self.n), new_vector(self.m)
         self.best: Point | None = None
+        self.latest: Point
+
+    def equip(self) -> None:
+        if self.taped is not None:
+            self._stock.fill(self.taped.jacobian_pattern)
 
     def begin(self, x: Vector, least_units: Vector | None = None) -> Point | None:
         """Evaluate and differentiate at the start, given in the user's units, and have the scales chosen there."""
@@ -42,32 +57,51 @@ class Evaluator:
             return None
         gateway.x_scale = scales.choose_units(gateway.problem, point, *found, least_units)
         self.best = point
-        self._take_derivatives(point, found[0], found[1])
+        point.gradient, point.jacobian = found
+        self._take_derivatives(point)
         scales.reweigh(point)
         return point
 
     def values(self, x: Vector) -> Point | None:
         """The point with its values; None if the functions fail there."""
-        scales, best = self._scales, self.best
-        found = self._gateway.values(scales.unscaled(x))
-        if found is None:
-            return None
-        f, c = found
-        l1_violation, violation = self._limits.violations(c)
-        point = Point(x, f, c, l1_violation, violation)
-        if best is not None and scales.slope < 1:
-            scales.note_slope(abs(point.f - best.f) / max(1.0, move_size(best.x, x)) ** 2)
-        if best is None or self.better(point, best):
-            self.best = point
-        return point
+        return self.latest if self._evaluate_copy(x) else None
+
+    def _evaluate_copy(self, x: Vector) -> bool:
+        self._stock.take(place(self.latest))
+        overwrite(self.latest.x, x)
+        return self._evaluate(self.latest)
+
+    def _evaluate(self, point: Point) -> bool:
+        write_entrywise(self._x, point.x, self._limits.unit)
+        point.f = self._gateway.write_values(point.c, self._x)
+        if point.f != point.f:
+            return False
+        self._scales.rate(point)
+        if self.best is not None and self._scales.slope < 1:
+            self._scales.note_slope(abs(point.f - self.best.f) / max(1.0, move_size(self.best.x, point.x)) ** 2)
+        if self.best is None or self.better(point, self.best):
+            keep(place(self.best), point)
+        return True
 
     def along(self, point: Point, direction: Vector) -> Callable[[float], Point | None]:
         """The trial point at each step length, within the bounds."""
         return partial(self.at, point, direction)
 
     def at(self, point: Point, direction: Vector, length: float) -> Point | None:
-        x = self._limits.advance(point.x, direction, length)
-        return self.values(x) or self._short_of_bounds(point.x, x)
+        return self.latest if self.probe(point, direction, length) else None
+
+    def reach(self, point: Point, direction: Vector, length: float) -> bool:
+        """Evaluate along a direction, within the bounds; false if the functions fail there."""
+        self._stock.take(place(self.latest))
+        self._limits.write_advance(self.latest.x, point.x, direction, length)
+        return self._evaluate(self.latest)
+
+    def probe(self, point: Point, direction: Vector, length: float) -> bool:
+        """The same, with a second try short of the bounds."""
+        if self.reach(point, direction, length):
+            return True
+        with cython.gil:
+            return self._short_of_bounds(point.x, self.latest.x) is not None
 
     def _short_of_bounds(self, start: Vector, x: Vector) -> Point | None:
         """x log x fails on a bound and nowhere near it, and a shorter step would hold back every other variable."""
@@ -79,7 +113,8 @@ class Evaluator:
 
     def consider(self, x: Vector, f: float, c: Vector) -> None:
         """Let a point that was evaluated earlier, given in the user's units, compete for the best."""
-        point = Point(self._scales.scaled(x), f, c, *self._limits.violations(c))
+        point = Point(self._scales.scaled(x), f, c, 0.0, 0.0)
+        self._scales.rate(point)
         if self.best is None or not self.better(self.best, point):
             self.best = point
 
@@ -140,7 +175,7 @@ class Evaluator:
         if not self._limits.pardon(point.c, self._feasibility_tol):
             return False
         self._limits.size_constraints(point.x, point.c, point.jacobian)
-        point.violation, self.best = self._limits.violations(point.c)[1], point
+        point.violation, self.best = self._limits.largest_violation(point.c), point
         return True
 
     def meets_linear_constraints(self, point: Point) -> bool:
@@ -149,21 +184,40 @@ class Evaluator:
 
     def differentiate(self, point: Point) -> bool:
         """Give the point its gradient and Jacobian; false if they fail there."""
-        found = self._gateway.derivatives(self._scales.unscaled(point.x), point.f, point.c)
+        write_entrywise(self._x, point.x, self._limits.unit)
+        if self._has_room(point):
+            found = self.taped.write_derivatives(point.gradient, point.jacobian, self._x)
+        else:
+            with cython.gil:
+                found = self._call(point)
+        if found:
+            self._take_derivatives(point)
+        return found
+
+    def _has_room(self, point: Point) -> bool:
+        """Whether a tape's derivatives can be written over arrays that the point has, and nothing needs."""
+        if self.taped is None or point.differentiated:
+            return False
+        return is_private(point.gradient) and is_private_on(point.jacobian, self.taped.jacobian_pattern)
+
+    def _call(self, point: Point) -> bool:
+        found = self._gateway.derivatives(self._x, point.f, point.c)
         if found is not None:
-            self._take_derivatives(point, found[0], found[1])
+            point.gradient, point.jacobian = found
         return found is not None
 
-    def _take_derivatives(self, point: Point, gradient: Vector, jacobian: Matrix) -> None:
-        scales = self._scales
-        if scales.units is not None:
-            gradient, jacobian = entrywise(gradient, scales.units), jacobian.scaled(None, scales.units)
-        point.set_derivatives(gradient, jacobian)
+    def _take_derivatives(self, point: Point) -> None:
+        """Bring the gateway's derivatives, which the point has just been given, to the solver's units."""
+        if self._scales.units is not None:
+            write_entrywise(point.gradient, point.gradient, self._scales.units)
+            point.jacobian.scale(None, self._scales.units)
+        point.differentiated = True
+        point.revision = point.revision + 1
         if self.m:
-            self._limits.size_constraints(point.x, point.c, jacobian)
-            point.violation = self._limits.violations(point.c)[1]
-        if scales.slope < 1:
-            scales.note_slope(largest(gradient))
+            self._limits.size_constraints(point.x, point.c, point.jacobian)
+            point.violation = self._limits.largest_violation(point.c)
+        if self._scales.slope < 1:
+            self._scales.note_slope(largest(point.gradient))
 
     def unscaled_derivatives(self, point: Point) -> tuple[Vector, Matrix]:
         if (units := self._scales.units) is None:
@@ -179,7 +233,16 @@ class Evaluator:
         """The Hessian of the Lagrangian ``weight * f - y @ c``."""
         units, x = self._scales.units, self._scales.unscaled(point.x)
         if not differences:
-            matrix = self._gateway.hessian(x, weight, multiple_of(y, -1.0))
+            matrix = self._gateway.hessian(x, weight, -y)
         else:
             matrix = self._gateway.difference_hessian(x, *self.unscaled_derivatives(point), weight, -y)
         return matrix if matrix is None or units is None else matrix.scaled(units, units)
+
+    def write_hessian(self, matrix: Matrix, point: Point, y: Vector, weight: float) -> bool:
+        """The same from a tape, over a matrix on its pattern; false if it fails there."""
+        write_entrywise(self._x, point.x, self._limits.unit)
+        write_multiple(self._y, -1.0, y)
+        found = self.taped.write_hessian(matrix, self._x, weight, self._y)
+        if self._scales.units is not None:
+            matrix.scale(self._scales.units, self._scales.units)
+        return found

@@ -10,6 +10,8 @@ class Point(Part):
 
     saved = ("c", "differentiated", "f", "gradient", "jacobian", "l1_violation", "violation", "x")
 
+    revision: int  # counts the changes of the derivatives, for whatever remembers a result of them
+
     def __init__(self, x: Vector, f: float, c: Vector, l1_violation: float, violation: float) -> None:
         self.x, self.f, self.c = x, f, c
         self.l1_violation = l1_violation  # the weighted sum: what the methods reduce
@@ -18,6 +20,7 @@ class Point(Part):
 
     def set_derivatives(self, gradient: Vector, jacobian: Matrix) -> None:
         self.gradient, self.jacobian, self.differentiated = gradient, jacobian, True
+        self.revision += 1
 
     def lagrangian_gradient(self, y: Vector) -> Vector:
         return self.gradient - self.jacobian.transposed_dot(y)

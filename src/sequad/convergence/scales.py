@@ -12,7 +12,8 @@ from sequad.convergence._stationarity import Stationarity
 from sequad.convergence._units import first_units
 from sequad.convergence.point import Point
 from sequad.linalg._arrays import entrywise
-from sequad.linalg.matrix import Matrix, largest
+from sequad.linalg._matrix import Matrix
+from sequad.linalg.matrix import largest
 from sequad.options import Options
 from sequad.problem import Problem, Vector, as_vector
 
@@ -34,7 +35,7 @@ class Scales:
         if not options.safeguards and self.given_units is None:  # a paper's algorithm works in the user's units
             self.given_units = np.ones(n)
         self._given_sizes = None if given is None else as_vector("constraint_scale", given, m)
-        self._given_objective = options.objective_scale
+        self._given_objective = options.objective_scale or 0.0
         self.limits = Limits(n, m, self._given_sizes)
         self.stationarity = Stationarity(self.limits)
         self.units: Vector | None = None  # None if they are the user's
@@ -97,8 +98,7 @@ class Scales:
         for point in distinct:
             point.x = point.x / factors
             if point.differentiated:
-                point.gradient = point.gradient * factors
-                point.jacobian = point.jacobian.scaled(None, factors)
+                point.set_derivatives(point.gradient * factors, point.jacobian.scaled(None, factors))
         iterate, shrunk = distinct[0], min(1.0, factors.min())
         self.stationarity.origin[:] /= factors
         self.stationarity.first_unit[:] /= factors
@@ -108,7 +108,11 @@ class Scales:
         self.limits.size_constraints(iterate.x, iterate.c, iterate.jacobian)
         self.reweigh(iterate)
         for point in distinct:
-            point.l1_violation, point.violation = self.limits.violations(point.c)
+            self.rate(point)
+
+    def rate(self, point: Point) -> None:
+        """Measure a point's violations by the present weights and sizes."""
+        point.l1_violation, point.violation = self.limits.l1_violation(point.c), self.limits.largest_violation(point.c)
 
     def _assign(self, problem: Problem, units: Vector | None) -> None:
         self.units, self._bounds = units, (problem.lb, problem.ub, problem.lower, problem.upper)
@@ -122,7 +126,7 @@ class Scales:
         elif point.c.size:
             band = (FLATTEST, STEEPEST) if self.units is None else ROW_BAND
             limits.weight[:] = _sizes.row_weights(point.c, limits.shortfall(point.c), point.jacobian, *band)
-        point.l1_violation = limits.violations(point.c)[0]
+        point.l1_violation = limits.l1_violation(point.c)
 
     def gauge(self, point: Point) -> None:
         """Scale the objective at a warm start, where the gradient alone may be next to nothing."""
@@ -134,8 +138,8 @@ class Scales:
             self.objective = max(1.0, self._objective_scale(slope))
 
     def _objective_scale(self, slope: float) -> float:
-        if self._given_objective is not None:
-            return float(self._given_objective)
+        if self._given_objective:
+            return self._given_objective
         flattest, steepest = (FLATTEST, STEEPEST) if self.units is None else COST_BAND
         return slope / steepest if slope > steepest else slope / flattest if 0 < slope < flattest else 1.0
 

@@ -1,7 +1,9 @@
 """The tests that end a solve. They judge a point by its residuals, whichever method found it."""
 
 from collections.abc import Sequence
+from typing import Any
 
+import cython
 import numpy as np
 
 from sequad.convergence._units import out_of_sight
@@ -11,11 +13,16 @@ from sequad.convergence.multipliers import least_squares_multipliers
 from sequad.convergence.point import Point
 from sequad.convergence.scales import Scales
 from sequad.errors import Stop
+from sequad.linalg._arrays import new_vector
 from sequad.linalg.matrix import largest
 from sequad.options import Options
 from sequad.outcome import SUCCESSES, Outcome
 from sequad.problem import Vector
 from sequad.qp.solver import QPSolver
+
+if not cython.compiled:
+    from sequad.convergence._stock import keep, place
+    from sequad.linalg._arrays import overwrite, same, size_of
 
 ACCEPTABLE_STATIONARITY = 3e-5  # about what forward differences can show
 ACCEPTABLE_VIOLATION = 5e-7  # below the 1e-6 that solvers and their users commonly take for feasible
@@ -60,35 +67,35 @@ class Termination:
         self._resolved: Point | None = None  # one from which Newton's step changes only the last digits
         self.creeping: Point | None = None  # one from which steps still lower the objective, if slowly
         self.straight = False  # the last step has shown no sign of a floor
-        self._measured: Vector | None = None  # the gradient,
-        self._measured_y: Vector | None = None  # and the multipliers, of these residuals:
+        # The residuals that were measured last, and all that they depend on. No point has a negative revision.
         self._reported = self._strict = 0.0
+        self._measured: Point | None = None
+        self._revision, self._slope, self._y = -1, 0.0, new_vector(scales.limits.weight.size)
 
     def observe(self, old: Point, new: Point, y: Vector) -> None:
         """Learn the curvature from a step."""
-        if new is old:
-            return
-        self.scales.stationarity.observe(old, new, y)
-        self._measured = None
-        if new.f < -FAR:
-            step = new.x - old.x
-            self.straight = bool(new.gradient.dot(step) <= (1 - STRAIGHT) * old.gradient.dot(step) < 0)
+        if new is not old:
+            self.scales.stationarity.observe(old, new, y)
+            self._revision = -1
+            if new.f < -FAR:
+                with cython.gil:
+                    self.straight = _straight(old, new)
 
     def residuals(self, point: Point, y: Vector, error: Vector | None = None) -> tuple[float, float]:
         """The stationarity beside the largest slope, which is reported; and the strict one, variable by variable."""
         if error is None:
-            self._measure(point, y)
-            return self._reported, self._strict
-        reported, strict = self.scales.stationarity.measure(point, y, self.scales.slope, error)
-        return reported, strict / STRICT
-
-    def _measure(self, point: Point, y: Vector) -> None:
-        if point.gradient is not self._measured or y is not self._measured_y:
-            self._reported, strict = self.scales.stationarity.measure(point, y, self.scales.slope)
-            self._measured, self._measured_y, self._strict = point.gradient, y, strict / STRICT
+            return self.stationarity(point, y), self._strict
+        self.scales.stationarity.measure(point, y, self.scales.slope, error)
+        return self.scales.stationarity.reported, self.scales.stationarity.strict / STRICT
 
     def stationarity(self, point: Point, y: Vector) -> float:
-        self._measure(point, y)
+        known = point is self._measured and point.revision == self._revision and self.scales.slope == self._slope
+        if not (known and same(y, self._y)):
+            self.scales.stationarity.measure(point, y, self.scales.slope)
+            self._reported, self._strict = self.scales.stationarity.reported, self.scales.stationarity.strict / STRICT
+            self._revision, self._slope = point.revision, self.scales.slope
+            keep(place(self._measured), point)
+            overwrite(self._y, y)
         return self._reported
 
     def feasible(self, point: Point) -> bool:
@@ -100,11 +107,14 @@ class Termination:
 
     def _unfinished(self, point: Point, y: Vector, share: float) -> bool:
         """Whether slopes that are small beside the gradient are still large beside the curvature."""
-        stationarity, share = self.scales.stationarity, max(self.tol, share)
-        if (error := self._allowance(point, y)) is None:
-            return stationarity.unfinished(point, y) > share
-        # Beside a huge price, the error of differences would excuse any slope, and may hide one.
-        level = max(abs(point.f), self.scales.slope)
+        if not self.accuracy.differenced:
+            return self.scales.stationarity.unfinished(point, y) > max(self.tol, share)
+        with cython.gil:
+            return self._unfinished_within(self._allowance(point, y), point, y, max(self.tol, share))
+
+    def _unfinished_within(self, error: Any, point: Point, y: Vector, share: float) -> bool:
+        """Beside a huge price, the error of differences would excuse any slope, and may hide one."""
+        stationarity, level = self.scales.stationarity, max(abs(point.f), self.scales.slope)
         excused = np.minimum(error, LARGEST_EXCUSE * level / np.maximum(1, np.abs(point.x)))
         hidden = stationarity.unfinished(point, y, -error, LARGEST_EXCUSE * level) > max(share, ALMOST_FINISHED)
         return hidden or stationarity.unfinished(point, y, excused, TRIFLE * level) > share
@@ -118,7 +128,11 @@ class Termination:
             return Outcome.optimal
         if error is not None and self._excused(point, y, error, self.tol):
             return None if self._unfinished(point, y, ALMOST_FINISHED) else Outcome.acceptable
-        return Outcome.unbounded if point.f < 0 and self._diverged(point) else None
+        return Outcome.unbounded if self._far(point) and self._diverged(point) else None
+
+    def may_end(self, point: Point, y: Vector) -> bool:
+        """False only where `verdict` gives none."""
+        return self.accuracy.differenced or self.optimal(point, y) or (self.feasible(point) and self._far(point))
 
     def _excused(self, point: Point, y: Vector, error: Vector, tolerance: float) -> bool:
         residuals = self.residuals(point, y, error)
@@ -128,10 +142,11 @@ class Termination:
     def _largest_excuse(self, point: Point) -> float:
         return LARGEST_EXCUSE * max(1.0, abs(point.f) / max(1.0, largest(point.gradient)))
 
+    def _far(self, point: Point) -> bool:
+        return point.f < 0 and not (point.f > -FAR and largest(point.x) * largest(self.limits.unit) < ENDLESS)
+
     def _diverged(self, point: Point) -> bool:
         """Whether the objective still falls so far out that no solution can lie further."""
-        if point.f > -FAR and largest(point.x) * largest(self.limits.unit) < ENDLESS:
-            return False
         x, scales = point.x, self.scales
         bound = np.where(x > 0, self.limits.upper[: x.size], self.limits.lower[: x.size])
         out = np.abs(scales.unscaled(x)) / np.maximum(1, np.abs(scales.unscaled(scales.stationarity.origin)))
@@ -195,26 +210,32 @@ class Termination:
                 y = candidate
         return self.grade(point, y), y
 
-    def final_multipliers(self, point: Point, y: Vector, size: float, newton: bool) -> Vector | None:
-        """Multipliers that show the point to be a solution, given those of a step from it and the step's size.
+    def shows_solution(self, point: Point, y: Vector, size: float, newton: bool) -> bool:
+        """Whether the multipliers of a step of this size, or better ones that replace them, show a solution here.
 
         ``newton`` says that the step is Newton's own: from the exact Hessian, with nothing to shorten it.
         """
         if not self.feasible(point):
-            return None
+            return False
         stationarity = self.stationarity(point, y)
         negligible = newton and size <= (NEGLIGIBLE_STEP if stationarity <= self.tol else LAST_DIGITS)
         if negligible and not self._unfinished(point, y, ALMOST_FINISHED):
-            again, self._resolved = self._resolved is not None and self._resolved is not point, point
+            again = self._resolved is not None and self._resolved is not point
+            keep(place(self._resolved), point)
             if stationarity <= (max(self.tol, ACCEPTABLE_STATIONARITY) if again else self.tol):
-                return y
+                return True
         if self.optimal(point, y):
-            return y
-        lagging = size < CLOSE and len(y) and stationarity > LAGGING * size
-        if lagging and largest(y * point.jacobian.row_sizes()) > DEGENERATE * self.scales.steepness(point):
-            y = least_squares_multipliers(self.limits, self.qp, point)
-            return y if self.optimal(point, y) else None
-        return None
+            return True
+        lagging = size < CLOSE and size_of(y) > 0 and stationarity > LAGGING * size
+        if not (lagging and point.jacobian.largest_term(y) > DEGENERATE * self.scales.steepness(point)):
+            return False
+        with cython.gil:
+            return self._replace(y, point, least_squares_multipliers(self.limits, self.qp, point))
+
+    def _replace(self, y: Vector, point: Point, better: Vector) -> bool:
+        if optimal := self.optimal(point, better):
+            y[:] = better
+        return optimal
 
     def certify(self, point: Point, fall: float, slope: float, samples: Sequence[Point]) -> bool:
         """Whether the planes of these samples show a solution: they allow this fall nearby, and this slope beyond."""
@@ -228,9 +249,9 @@ class Termination:
     def certify_valley(self, point: Point, y: Vector) -> bool:
         """Whether a point that the method can only creep from is stationary in the user's units, if those are sound."""
         stationarity, loose = self.scales.stationarity, max(self.tol, ACCEPTABLE_STATIONARITY)
-        reported = stationarity.measure(point, y, self.scales.slope)[0]
+        stationarity.measure(point, y, self.scales.slope)
         sound = (stationarity.first_unit * self.limits.unit == 1).all()
-        if sound and max(reported, stationarity.absolute) <= loose and self.feasible(point):
+        if sound and max(stationarity.reported, stationarity.absolute) <= loose and self.feasible(point):
             self.certified, self._reason = point, VALLEY
         return self.certified is point
 
@@ -252,8 +273,8 @@ class Termination:
 
     def dead_end(self, best: Point, minima: Sequence[Point]) -> Stop:
         """The verdict when no restart is left. ``minima`` are the local minima of the violation that were reached."""
-        least = min((self.limits.violations(point.c)[0] for point in minima), default=np.inf)
-        infeasible = least <= NEAR_LEAST * self.limits.violations(best.c)[0] and best.violation > CLEARLY_INFEASIBLE
+        least = min((self.limits.l1_violation(point.c) for point in minima), default=np.inf)
+        infeasible = least <= NEAR_LEAST * self.limits.l1_violation(best.c) and best.violation > CLEARLY_INFEASIBLE
         infeasible = infeasible and not self.feasible(best) and not self._swallowed(best)
         return Stop(Outcome.infeasible if infeasible else Outcome.stalled)
 
@@ -279,3 +300,8 @@ class Termination:
         if outcome is not None:
             return Stop(outcome, stop.detail if claimed else ""), y
         return Stop(Outcome.stalled, f"{stop.detail} {self.accuracy.suspect_derivatives(point)}".strip()), y
+
+
+def _straight(old: Point, new: Point) -> bool:
+    step = new.x - old.x
+    return bool(new.gradient.dot(step) <= (1 - STRAIGHT) * old.gradient.dot(step) < 0)

@@ -121,7 +121,7 @@ class Thrift:
         """Whether this error alone would fail the test."""
         point, y = self.point, self.y
         ideal = Point(point.x, point.f, point.c, point.l1_violation, point.violation)
-        ideal.gradient, ideal.jacobian = point.gradient - self.slope * self.free, point.jacobian
+        ideal.set_derivatives(point.gradient - self.slope * self.free, point.jacobian)
         return max(test.residuals(ideal, y, -error * self.free)) - max(test.residuals(ideal, y, 0 * error)) > test.tol
 
     def _at_vertex(self) -> bool:

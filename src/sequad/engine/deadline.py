@@ -3,16 +3,17 @@
 import contextlib
 import math
 
+import cython
 import numpy as np
 
 from sequad.convergence._measures import Limits
 from sequad.convergence.evaluator import Evaluator
 from sequad.convergence.point import Point
+from sequad.engine._journal import Journal
 from sequad.engine.globalisation.line_search import backtrack
 from sequad.errors import Stop, TooSlow
 from sequad.evaluation.gateway import Gateway
 from sequad.linalg.matrix import Matrix, Pattern, diagonal_pattern
-from sequad.outcome import Record
 from sequad.problem import Vector
 from sequad.qp.program import QuadraticProgram
 from sequad.qp.solver import QPSolver
@@ -27,6 +28,7 @@ INSTANT = 1e-300  # in place of a time limit of zero
 SLOW, PATIENCE = 0.99, 3  # so many steps that each leave this share of the violation end the search
 REACH = 10.0  # the longest step, relative to the variables
 ELASTIC_WEIGHT = 1e6  # the cost of a constraint's violation, against 1/2 for a step of relative length one
+INFINITY = math.inf
 
 
 class Deadline:
@@ -35,15 +37,16 @@ class Deadline:
     def __init__(self, gateway: Gateway, evaluator: Evaluator, limits: Limits, feasibility_tol: float) -> None:
         self.evaluator, self.limits, self.feasibility_tol = evaluator, limits, feasibility_tol
         self.budget, self.differenced = gateway.budget, gateway.differenced
-        self.history: list[Record] = []
+        self.journal: Journal  # the run's
         self._tools: tuple[QPSolver, Pattern] | None = None
         self._sought: Point | None = None  # where the last search gave up
 
     def check(self) -> None:
         """Raise `Stop` if the time is up; if it is short, look for a feasible point first."""
         self.budget.check()
-        if self.budget.deadline < math.inf and self._short():
-            self._seek()
+        if self.budget.deadline < INFINITY and self._short():
+            with cython.gil:
+                self._seek()
 
     def use_the_rest(self, stop: Stop) -> None:
         """A step that there is no time for leaves time for the search, whose factorisations are often far lighter."""
@@ -58,18 +61,18 @@ class Deadline:
         self._sought = self.evaluator.best
 
     def _wanting(self) -> bool:
-        best = self.evaluator.best
-        return best is not None and best is not self._sought and best.violation > self.feasibility_tol
+        known = self.evaluator.best is not None and self.evaluator.best is not self._sought
+        return known and self.evaluator.best.violation > self.feasibility_tol  # type: ignore[union-attr]
 
     def _short(self) -> bool:
         """Whether to leave the objective: no feasible point is known, and the method is not about to find one."""
-        budget, history = self.budget, self.history
-        if not self._wanting():
+        entries = self.journal.length
+        if not (entries and self._wanting()):
             return False
-        if not history or (len(history) > 1 and history[-1].violation <= QUICK * history[-2].violation):
+        if entries > 1 and self.journal.violation <= QUICK * self.journal.earlier_violation:
             return False
-        spent = budget.elapsed() / max(budget.deadline - budget.started, INSTANT)
-        return spent > LATE or (spent > EARLY and 1 - spent < NEEDED * spent / len(history))
+        spent = self.budget.elapsed() / max(self.budget.deadline - self.budget.started, INSTANT)
+        return spent > LATE or (spent > EARLY and 1 - spent < NEEDED * spent / entries)
 
     def _seek_feasibility(self, qp: QPSolver, pattern: Pattern) -> None:
         """Take shortest steps onto the linearised constraints from the best point, which the evaluator updates."""

@@ -1,14 +1,21 @@
+cimport cython
+
 from sequad.convergence._measures cimport Limits
 from sequad.convergence.accuracy cimport Accuracy
 from sequad.convergence.evaluator cimport Evaluator
+from sequad.convergence.point cimport Point
 from sequad.convergence.scales cimport Scales
 from sequad.convergence.termination cimport Termination
+from sequad.engine.hessian.model cimport HessianModel
 from sequad.engine.state cimport State
 from sequad.evaluation.gateway cimport Gateway
+from sequad.linalg._arrays cimport copy_of
+from sequad.qp.program cimport QuadraticProgram
 from sequad.qp.solver cimport QPSolver
 from sequad.storage.part cimport Part
 
 
+@cython.final
 cdef class Context:
     cdef public Accuracy accuracy
     cdef public Evaluator evaluator
@@ -18,6 +25,10 @@ cdef class Context:
     cdef public Termination termination
     cdef public QPSolver qp, restoration_qp
     cdef public object problem, options
+
+    cdef QuadraticProgram blank_program(self, Point point)
+    cdef equip(self, QuadraticProgram program, HessianModel model)
+    cdef int pose(self, QuadraticProgram program, HessianModel model, Point point, y) except -1 nogil
 
 
 cdef class Method(Part):
@@ -32,5 +43,8 @@ cdef class Method(Part):
     cdef public QPSolver qp
     cdef public object options
 
-    cpdef iterate(self)
+    cdef bint advance(self) except -1 nogil
+    cdef rescue(self, stop)
+    cdef bint is_ordinary(self) except -1 nogil
+    cdef equip(self)
     cpdef conclude(self)

@@ -2,15 +2,20 @@
 
 from typing import ClassVar
 
+import cython
+
 from sequad.convergence.evaluator import Evaluator
+from sequad.convergence.point import Point
 from sequad.convergence.termination import Termination
 from sequad.engine.hessian.model import HessianModel
 from sequad.engine.state import State
 from sequad.errors import Stop
 from sequad.evaluation.gateway import Gateway
+from sequad.linalg._arrays import copy_of
 from sequad.options import Options
 from sequad.outcome import Outcome
-from sequad.problem import Problem
+from sequad.problem import Problem, Vector
+from sequad.qp.program import QuadraticProgram
 from sequad.qp.solver import QPSolver
 from sequad.storage.part import Part
 
@@ -36,6 +41,24 @@ class Context:
         judges = self.scales, self.limits, self.accuracy, self.termination
         return self, self.problem, self.options, self.gateway, self.evaluator, *judges, self.qp, self.restoration_qp
 
+    def blank_program(self, point: Point) -> QuadraticProgram:
+        """A QP with arrays of its own, for `pose`."""
+        room = self.limits.room(point.x, point.c)
+        return QuadraticProgram(None, copy_of(point.gradient), point.jacobian.copy(), *room)  # type: ignore[arg-type]
+
+    def equip(self, program: QuadraticProgram, model: HessianModel) -> None:
+        """Make what iterations on this QP would otherwise take the GIL for."""
+        self.evaluator.equip()
+        model.equip(program)
+        if program.hessian is not None:
+            self.qp.equip(program)
+
+    def pose(self, program: QuadraticProgram, model: HessianModel, point: Point, y: Vector) -> None:
+        """Overwrite a QP with the one at this point."""
+        self.limits.write_room(program.lower, program.upper, point.x, point.c, 0.0)
+        program.linearise(point.gradient, point.jacobian)
+        model.refresh(program, point, y)
+
 
 class Method(Part):
     """A recipe for one iteration. Whatever it carries from one iteration to the next is named in ``saved``."""
@@ -54,6 +77,26 @@ class Method(Part):
     def iterate(self) -> None:
         """Move the state to the next iterate, or raise `Stop`. A claim of success is checked before it is reported."""
         raise NotImplementedError
+
+    def advance(self) -> bool:
+        """`iterate`, which a compiled method does without the GIL; false in place of raising `Converged`."""
+        with cython.gil:
+            self.iterate()
+        return True
+
+    def rescue(self, stop: Stop) -> None:
+        """Finish the iteration that `advance` has ended in this way, or raise `Stop`."""
+        raise stop
+
+    def is_ordinary(self) -> bool:
+        """Whether `advance` will take the GIL only if something unusual happens.
+
+        It also promises that `conclude` has nothing to do unless `Termination.may_end` says so.
+        """
+        return False
+
+    def equip(self) -> None:
+        """Make what an ordinary iteration would otherwise take the GIL for."""
 
     def conclude(self) -> None:
         """Raise `Stop` if the iterate ends the solve. Called before each iteration."""

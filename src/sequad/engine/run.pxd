@@ -1,14 +1,21 @@
+cimport cython
+
+from sequad.convergence._stock cimport keep, place
 from sequad.convergence.accuracy cimport Accuracy
 from sequad.convergence.evaluator cimport Evaluator
+from sequad.convergence.point cimport Point
 from sequad.convergence.scales cimport Scales
 from sequad.convergence.termination cimport Termination
+from sequad.engine._journal cimport Journal, Row
 from sequad.engine.deadline cimport Deadline
 from sequad.engine.method cimport Context, Method
+from sequad.engine.state cimport State
 from sequad.evaluation.budget cimport Budget
 from sequad.evaluation.gateway cimport Gateway
 from sequad.linalg._arrays cimport copy_of
 
 
+@cython.final
 cdef class Run:
     cdef public Accuracy accuracy
     cdef public Budget budget
@@ -20,10 +27,21 @@ cdef class Run:
     cdef public Scales scales
     cdef public Termination termination
     cdef public bint recovers, _scaled
-    cdef public object _method_class, qp, restoration_qp, observers, problem, options, x0, checkpoint, history, stop
+    cdef public object _method_class, qp, restoration_qp, observers, problem, options, x0, checkpoint, stop
     cdef public object warm, origin
+    cdef Journal _journal
+    cdef Point _old
+    cdef double _maxiter
 
-    cpdef bint step(self)
-    cdef _advance(self)
-    cdef _iterate(self, Method method)
+    cpdef bint step(self, bint alone=*)
+    cdef _advance(self, bint alone)
+    cdef _iterate(self, Method method, bint alone)
+    @cython.locals(moved=cython.bint)
+    cdef _attempt(self, Method method, bint alone)
+    cdef bint _take_many(self, Method method) except -1 nogil
+    @cython.locals(moved=cython.bint)
+    cdef bint _take(self, Method method) except -1 nogil
+    cdef int _count(self, State state) except -1 nogil
+    @cython.locals(fun=cython.double, stationarity=cython.double, row=Row)
+    cdef int _enter(self, State state) except -1 nogil
     cdef _record(self, Method method)

@@ -6,10 +6,14 @@ from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from typing import Any
 
+import cython
+
 from sequad.convergence.accuracy import Accuracy
 from sequad.convergence.evaluator import Evaluator
+from sequad.convergence.point import Point
 from sequad.convergence.scales import Scales
-from sequad.convergence.termination import Termination
+from sequad.convergence.termination import Converged, Termination
+from sequad.engine._journal import Journal
 from sequad.engine.answer import Answer, answer_of
 from sequad.engine.checkpoint import Checkpoint
 from sequad.engine.deadline import Deadline
@@ -21,8 +25,6 @@ from sequad.engine.state import State
 from sequad.engine.warm import Warm, memory_of, origin_of, recall, warm_of, warm_state
 from sequad.errors import Stop
 from sequad.evaluation.choice import gateway_for
-from sequad.evaluation.exact.taped import TapeGateway
-from sequad.evaluation.sense import turned
 from sequad.linalg._arrays import copy_of
 from sequad.options import Options
 from sequad.outcome import Outcome, Record
@@ -30,7 +32,10 @@ from sequad.problem import Problem, Vector
 from sequad.qp.active_set_solver import ActiveSetSolver
 from sequad.qp.solver import CHECKED_ORDER, QPSolver
 
-RECORDED_VARIABLES = 50  # up to here each record keeps its point
+if not cython.compiled:
+    from sequad.convergence._stock import keep, place
+    from sequad.engine._journal import Row
+
 FAILURES = frozenset({Outcome.infeasible, Outcome.stalled})  # the verdicts that a warm start may be to blame for
 
 
@@ -44,6 +49,8 @@ def method_class(name: str) -> type[Method]:
 
 class Run:
     """One solve, an iteration at a time. ``observers`` are called with each record and may raise StopIteration."""
+
+    _old: Point  # where the present iteration began
 
     def __init__(self, problem: Problem, options: Options, x0: Vector) -> None:
         self._method_class = method_class(options.algorithm)
@@ -68,12 +75,16 @@ class Run:
     def _pose(self, problem: Problem, options: Options, x0: Vector, scaled: bool = False) -> None:
         self.problem, self.options, self.x0, self._scaled = problem, options, x0, scaled
         self.context = Context(problem, options, self.gateway, self.evaluator, self.termination, self.restoration_qp)
-        unwatched = options.callback is None and isinstance(self.gateway, TapeGateway)  # no code of the user's runs
+        unwatched = options.callback is None and self.evaluator.taped is not None  # no code of the user's runs
         self.budget.brief = unwatched and problem.n + problem.m <= CHECKED_ORDER
         self.checkpoint = None if options.checkpoint is None else Checkpoint(options.checkpoint)
-        self.history: list[Record] = []
+        self._journal = self.deadline.journal = Journal(problem.n, [])
         self.method: Method | None = None
         self.stop: Stop | None = None
+
+    @property
+    def history(self) -> list[Record]:
+        return self._journal.history()
 
     def warm_up(self, warm: Warm | None) -> None:
         self.warm, self.origin = warm, self.x0 if warm is None else origin_of(warm, self.x0)
@@ -91,7 +102,8 @@ class Run:
 
     def solve(self) -> Answer:
         with self.gateway.checking(), self._saving(), self.budget:
-            while self.step():
+            alone = self.evaluator.taped is not None and not self.observers and self.checkpoint is None
+            while self.step(alone):
                 pass
         return self._verified(self.answer())
 
@@ -111,19 +123,23 @@ class Run:
         answer.counts.update(nfev=self.gateway.nfev, ncev=self.gateway.ncev)
         return answer
 
-    def step(self) -> bool:
-        """Evaluate the start or take one iteration; false once the solve has ended."""
+    def step(self, alone: bool = False) -> bool:
+        """Evaluate the start or take one iteration; false once the solve has ended.
+
+        ``alone`` says that no Python code waits for the next iterate. Ordinary iterations then follow each other,
+        without the GIL.
+        """
         if self.stop is None:
             try:
-                self._advance()
+                self._advance(alone)
             except Stop as stop:
                 self.deadline.use_the_rest(stop)
                 self.stop = self._checked(stop.with_traceback(None))
         return self.stop is None
 
-    def _advance(self) -> None:
+    def _advance(self, alone: bool) -> None:
         if self.method is not None:
-            self._iterate(self.method)
+            self._iterate(self.method, alone)
         elif self.checkpoint is None or not self._resume(self.checkpoint):
             self._record(self.start())
         assert self.method is not None
@@ -133,7 +149,8 @@ class Run:
         resumed = checkpoint.resume(self.context, self.x0)
         if resumed is None:
             return False
-        self.history, self.method = resumed.history, resumed.method
+        self._journal = self.deadline.journal = Journal(self.problem.n, resumed.history)
+        self.method = resumed.method
         if resumed.method is not None:
             self.origin = origin_of(resumed.warm, self.x0)
         else:
@@ -141,22 +158,55 @@ class Run:
             self.start(len(self.history) - 1, resumed.best)
         return True
 
-    def _iterate(self, method: Method) -> None:
-        state = method.state
-        if state.iteration >= self.options.maxiter:
-            raise Stop(Outcome.iteration_limit)
-        self.deadline.history = self.history
-        self.deadline.check()
+    def _iterate(self, method: Method, alone: bool) -> None:
+        state, self._maxiter = method.state, self.options.maxiter
         try:
-            old = state.point
-            method.iterate()
-            self.termination.observe(old, state.point, state.y)
-            state.iteration += 1
+            if (stop := self._attempt(method, alone)) is not None:
+                method.rescue(stop)
+                self._count(state)
         except Stop as stop:
             if not (state.warm and stop.outcome in FAILURES and self._checked(stop).outcome in FAILURES):
                 raise
             method = self._start_cold(state.iteration + 1)
         self._record(method)
+
+    def _attempt(self, method: Method, alone: bool) -> Stop | None:
+        """What has cut the last iteration short, if anything has."""
+        try:
+            if alone and method.is_ordinary():
+                method.equip()
+                with cython.nogil:
+                    moved = self._take_many(method)
+            else:
+                moved = self._take(method)
+        except Stop as stop:
+            return stop
+        return None if moved else Converged()
+
+    def _take_many(self, method: Method) -> bool:
+        """`_take` for as long as the iterations are ordinary. The last is left to be recorded."""
+        while self._take(method):
+            if not (method.state.is_brief and method.is_ordinary()) or self._journal.is_full():
+                return True
+            if self.termination.may_end(method.state.point, method.state.y):
+                return True
+            self._enter(method.state)
+        return False
+
+    def _take(self, method: Method) -> bool:
+        """One iteration; false if the method finds that it is at a solution."""
+        if method.state.iteration >= self._maxiter:
+            raise Stop(Outcome.iteration_limit)
+        self.deadline.check()
+        keep(place(self._old), method.state.point)
+        moved = method.advance()
+        if moved:
+            self._count(method.state)
+        return moved
+
+    def _count(self, state: State) -> None:
+        self.termination.observe(self._old, state.point, state.y)
+        state.iteration = state.iteration + 1
 
     def start(self, iteration: int = 0, best: tuple[Vector, float, Vector] | None = None) -> Method:
         """Begin from the warm start if it serves, else from x0. ``best`` is x, f and c of a point seen earlier."""
@@ -198,14 +248,26 @@ class Run:
         method = self.method
         return {} if method is None else memory_of(self.context, method.state, method.curvature(), self.origin)
 
+    def _enter(self, state: State) -> None:
+        fun, stationarity = self.gateway.sign * state.point.f, self.termination.stationarity(state.point, state.y)
+        row = Row(
+            state.iteration,
+            self.gateway.nfev,
+            fun,
+            state.point.violation,
+            stationarity,
+            state.step,
+            state.step_length,
+            state.brief,
+        )
+        self._journal.enter(row, state.point.x, self.scales.limits.unit)
+
     def _record(self, method: Method) -> None:
-        state, point = method.state, method.state.point
-        keep = self.evaluator.n <= RECORDED_VARIABLES
-        x = copy_of(self.scales.unscaled(point.x)) if keep or self.observers else None
-        stationarity, fun = self.termination.stationarity(point, state.y), turned(self.problem, point.f)
-        measures = state.iteration, fun, point.violation, stationarity, state.step, state.step_length
-        record = tuple.__new__(Record, (*measures, state.phase, state.note, self.gateway.nfev, x))
-        self.history.append(record if keep else record._replace(x=None))
+        state = method.state
+        self._enter(state)
+        record = self._journal.close(state.phase, state.note)
+        if self.observers and record.x is None:
+            record = record._replace(x=copy_of(self.scales.unscaled(state.point.x)))
         if self.checkpoint is not None:
             self.checkpoint.save(method, self.x0, self.history, self.memory())
         try:

@@ -4,7 +4,6 @@ cdef class VariableBounds:
     cdef const double* high
     cdef Py_ssize_t size
 
-    cdef int require(self, Py_ssize_t length) except -1
+    cdef int require(self, Py_ssize_t length) except -1 nogil
     cpdef inside(self, x)
-    cpdef write_inside(self, x, target)
-    cpdef within(self, x)
+    cdef bint write_inside(self, target, x) except -1 nogil

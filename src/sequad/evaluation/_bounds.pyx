@@ -1,8 +1,10 @@
 """The variables' bounds: the only maker of the arguments that the user's functions get."""
 
+from libc.math cimport isfinite
+
 import numpy as np
 
-from sequad.linalg._arrays cimport entries, is_vector, new_vector
+from sequad.linalg._arrays cimport entries, is_vector, new_vector, size_of
 
 cdef object empty = np.empty
 
@@ -17,38 +19,30 @@ cdef class VariableBounds:
     def __reduce__(self):
         return VariableBounds, (self.lower, self.upper)
 
-    cdef int require(self, Py_ssize_t length) except -1:
+    cdef int require(self, Py_ssize_t length) except -1 nogil:
         if length != self.size:
-            raise ValueError(f"a point has length {length} where {self.size} is needed")
+            with gil:
+                raise ValueError(f"a point has length {length} where {self.size} is needed")
         return 0
 
     cpdef inside(self, x):
         """A fresh copy of the nearest point within the bounds."""
         point = new_vector(self.size)
-        self.write_inside(x, point)
+        self.require(len(x))
+        self.write_inside(point, x if is_vector(x) else np.array(x, float))
         return point
 
-    cpdef write_inside(self, x, target):
-        """Write that point over the first entries of a vector."""
+    cdef bint write_inside(self, target, x) except -1 nogil:
+        """Write that point over the first entries of a vector; false if it is not finite."""
         cdef Py_ssize_t j, n = self.size
-        self.require(len(x))
-        self.require(min(n, len(target)))
-        x = x if is_vector(x) else np.array(x, float)
+        self.require(min(n, size_of(target)))
         cdef const double* given = entries(x, n)
-        cdef double* out = entries(target, len(target))
+        cdef double* out = entries(target, size_of(target))
+        cdef bint finite = True
         for j in range(n):
             out[j] = self.low[j] if given[j] < self.low[j] else self.high[j] if given[j] > self.high[j] else given[j]
-
-    cpdef within(self, x):
-        """That point, which may be x itself."""
-        if not is_vector(x) or len(x) != self.size:
-            return self.inside(x)
-        cdef const double* given = entries(x, self.size)
-        cdef Py_ssize_t j
-        for j in range(self.size):
-            if given[j] < self.low[j] or given[j] > self.high[j]:
-                return self.inside(x)
-        return x
+            finite &= isfinite(out[j]) != 0
+        return finite
 
     def reach(self, const double[::1] x, const double[::1] step):
         """x + step where that fits, else x - step where that fits, else the farther bound."""

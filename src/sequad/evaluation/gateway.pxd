@@ -4,7 +4,7 @@ from sequad.evaluation._bounds cimport VariableBounds
 from sequad.evaluation.first_order cimport FirstOrder
 from sequad.evaluation.functions cimport Meter, Source, as_number, as_values
 from sequad.evaluation.readers cimport Reader
-from sequad.linalg._arrays cimport all_set, copy_of, new_vector
+from sequad.linalg._arrays cimport all_set, copy_of, new_vector, overwrite
 from sequad.linalg._matrix cimport Matrix, all_finite
 
 cdef double AUDIT_TOLERANCE
@@ -15,7 +15,7 @@ cdef class Gateway(Meter):
     cdef public Matrix _constant
     cdef public Reader _reader
     cdef public VariableBounds _bounds
-    cdef public double _sign
+    cdef public double sign
     cdef public bint differenced, has_hessian, _quadratic
     cdef public dict _values, _derivatives
     cdef public list _blocks
@@ -27,8 +27,11 @@ cdef class Gateway(Meter):
     cdef _connect(self, problem)
     cdef _pose(self, problem)
     cdef _bind(self, problem)
+    @cython.locals(f=cython.double)
     cpdef values(self, x)
-    cdef _admit_evaluation(self)
+    cdef double write_values(self, c, x) except? -1 nogil
+    cdef double _recall(self, c, x)
+    cdef int _admit_evaluation(self) except -1 nogil
     @cython.locals(f=cython.double, started=cython.double, source=Source)
     cdef _evaluate(self, x)
     cdef _checked(self, double f, c)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
+import cython
 import numpy as np
 
 from sequad.errors import EvaluationError, Stop
@@ -35,6 +36,9 @@ from sequad.linalg.matrix import all_finite
 from sequad.options import Options
 from sequad.outcome import Outcome
 from sequad.problem import Problem, Vector, as_vector
+
+if not cython.compiled:
+    from sequad.linalg._arrays import overwrite
 
 AUDIT_LIMIT = 500  # variables up to which a failed solve can afford to check its derivatives
 AUDIT_TOLERANCE = 1e-3  # a smaller relative error does not make a line search fail
@@ -73,7 +77,7 @@ class Gateway(Meter):
             )
 
     def _pose(self, problem: Problem) -> None:
-        self.problem, self.last_failure, self._sign = problem, "", turned(problem, 1.0)
+        self.problem, self.last_failure, self.sign = problem, "", turned(problem, 1.0)
         self._bounds = VariableBounds(problem.lb, problem.ub)
         self._last_hessian: tuple[tuple[Any, ...], Matrix] | None = None
         self._constant: Matrix | None = None
@@ -100,7 +104,16 @@ class Gateway(Meter):
 
     def values(self, x: Vector) -> tuple[float, Vector] | None:
         """The objective and the constraints."""
-        x = self._bounds.inside(x)
+        c = new_vector(self.problem.m)
+        f = self.write_values(c, self._bounds.inside(x))
+        return (f, c) if f == f else None
+
+    def write_values(self, c: Vector, x: Vector) -> float:
+        """The objective, or NaN for a failure; the constraints are written over ``c``."""
+        with cython.gil:
+            return self._recall(c, self._bounds.inside(x))
+
+    def _recall(self, c: Vector, x: Vector) -> float:
         key = x.tobytes()
         found = self._values.get(key)
         if found is None:
@@ -108,8 +121,10 @@ class Gateway(Meter):
             if len(self._values) > self._capacity:
                 forget_oldest(self._values, self._capacity)
         if isinstance(found, str):
-            return self._failed(found)
-        return found[0], copy_of(found[1])
+            self.last_failure = found
+            return math.nan
+        overwrite(c, found[1])
+        return found[0]
 
     def stated_values(self, x: Vector) -> Vector | None:
         """The objective, in the user's sense, and then the constraints."""
@@ -149,7 +164,7 @@ class Gateway(Meter):
         if not all_finite(c):
             row = _first_bad(c)
             return f"{self._row_name(row)} is {c[row]}"
-        return self._sign * f, c
+        return self.sign * f, c
 
     def _row_name(self, row: int) -> str:
         if self.problem.constraint_names:
@@ -188,7 +203,7 @@ class Gateway(Meter):
     def _checked_derivatives(self, gradient: Vector, jacobian: Matrix) -> tuple[Vector, Matrix] | str:
         if not all_finite(gradient):
             column = _first_bad(gradient)
-            return f"entry {column} of the gradient is {self._sign * gradient[column]}"
+            return f"entry {column} of the gradient is {self.sign * gradient[column]}"
         if not all_finite(jacobian.values):
             entry = _first_bad(jacobian.values)
             row, column = jacobian.pattern.row_indices()[entry], jacobian.pattern.indices[entry]
@@ -219,7 +234,7 @@ class Gateway(Meter):
         self.nhev += 1
         started = self.enter()
         try:
-            value = self._hessian(x, self._sign * weight, y)
+            value = self._hessian(x, self.sign * weight, y)
         except EvaluationError as error:
             self.last_failure = refusal("the Hessian", error)
             return None
@@ -245,7 +260,7 @@ class Gateway(Meter):
         functions = [getattr(source.function, "func", None) for source in self._sources]
         if not all(hasattr(function, "by_parameters") for function in functions):
             return None
-        weights, point = _joined(self._sign, -y), self._bounds.inside(x)
+        weights, point = _joined(self.sign, -y), self._bounds.inside(x)
         parts = [
             function.by_parameters(point, weights[source.rows], names, self.problem.parameters)  # type: ignore[union-attr]
             for function, source in zip(functions, self._sources, strict=True)

@@ -23,19 +23,20 @@ cdef class Tape(Nodes):
     cdef double weight  # of the objective, and
     cdef const double* multiplier  # of the constraints, in the Hessian that is being written
     cdef bint is_long
-    cdef long thread  # the one that may use these sweeps, on a long tape;
+    cdef unsigned long thread  # the one that may use these sweeps;
     cdef object others  # and where the others keep their twins
 
     cdef make_sweeps(self)
     cdef Tape twin(self)
     cdef leaves(self, x, dict parameters)
-    cpdef double objective_at(self, leaves)
-    cpdef constraints_at(self, leaves)
-    cpdef gradient_at(self, leaves)
-    cpdef jacobian_at(self, leaves)
-    cpdef hessian_at(self, leaves, double weight, y)
     cdef Tape own(self)
-    cdef int sweep(self, leaves, Writer write, double* out) except -1
+    cdef bint is_own(self) noexcept nogil
+    cdef double objective_at(self, leaves) except? -1 nogil
+    cdef int constraints_at(self, leaves, target) except -1 nogil
+    cdef int gradient_at(self, leaves, target) except -1 nogil
+    cdef int jacobian_at(self, leaves, target) except -1 nogil
+    cdef int hessian_at(self, leaves, double weight, y, target) except -1 nogil
+    cdef int sweep(self, leaves, Writer write, double* out) except -1 nogil
     cdef void write_objective(self, double* out) noexcept nogil
     cdef void write_constraints(self, double* out) noexcept nogil
     cdef void write_gradient(self, double* out) noexcept nogil

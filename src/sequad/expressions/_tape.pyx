@@ -1,12 +1,9 @@
 """Values and exact sparse derivatives of a program. _sparsity.pyx explains bases, G and W.
 
-A tape keeps its sweeps at the last point, and threads can share it all the same. A call converts its arguments and
-allocates its result first, and from then on runs no Python code. On a short tape it holds the GIL throughout. On a long
-one it releases the GIL, and each thread has sweeps of its own.
+A tape keeps its sweeps at the last point. Each thread has sweeps of its own, so threads can share a tape without the GIL.
 """
 
 cimport cython
-from cpython.pythread cimport PyThread_get_thread_ident
 from libc.math cimport NAN, fabs
 from libc.string cimport memcmp, memcpy
 
@@ -24,6 +21,9 @@ import numpy as np
 
 from sequad.expressions._sparsity import jacobian_pattern
 from sequad.linalg._arrays import real_loop
+
+cdef extern from "pythread.h":
+    unsigned long PyThread_get_thread_ident() noexcept nogil
 
 ctypedef void (*Loop)(char**, const Py_ssize_t*, const Py_ssize_t*, void*) noexcept nogil
 
@@ -63,12 +63,11 @@ cdef class Tape(Nodes):
         cdef int k
         for k in range(self.section[0], self.size):
             self.has_choices |= is_choice(self.operation[k])
-        self.is_long, self.thread = self.argument.shape[0] > LONG, PyThread_get_thread_ident()
-        self.others = threading.local() if self.is_long else None
         self.make_sweeps()
 
     cdef make_sweeps(self):
         cdef int k
+        self.is_long, self.thread = self.argument.shape[0] > LONG, PyThread_get_thread_ident()
         self.partial, self.curvature = self.program.weight.copy(), np.zeros(self.products.slots if self.products else 0)
         self.value, self.adjoint, self.scale = np.zeros(self.size), np.zeros(self.size), np.ones(self.size)
         self.entry, self.work = np.ones(self.gradients.size), np.zeros(self.variables)
@@ -92,21 +91,31 @@ cdef class Tape(Nodes):
         return Tape, (self.program, *self.limits)
 
     def objective(self, x, /, **parameters):
-        return self.objective_at(self.leaves(x, parameters))
+        return self.own().objective_at(self.leaves(x, parameters))
 
     def constraints(self, x, /, **parameters):
-        return self.constraints_at(self.leaves(x, parameters))
+        result = new_vector(self.roots.shape[0] - 1)
+        self.own().constraints_at(self.leaves(x, parameters), result)
+        return result
 
     def gradient(self, x, /, **parameters):
-        return self.gradient_at(self.leaves(x, parameters))
+        result = new_vector(self.variables)
+        self.own().gradient_at(self.leaves(x, parameters), result)
+        return result
 
     def jacobian(self, x, /, **parameters):
         """The entries on ``jacobian_pattern``."""
-        return self.jacobian_at(self.leaves(x, parameters))
+        result = new_vector(self.jacobian_pattern.size)
+        self.own().jacobian_at(self.leaves(x, parameters), result)
+        return result
 
     def hessian(self, x, double weight, y, /, **parameters):
         """The entries on ``hessian_pattern`` of the Hessian of weight * objective + y @ constraints."""
-        return self.hessian_at(self.leaves(x, parameters), weight, as_vector(y))
+        if self.products is None:
+            raise ValueError("this tape has no Hessian")
+        result = new_vector(self.hessian_pattern.size)
+        self.own().hessian_at(self.leaves(x, parameters), weight, as_vector(y), result)
+        return result
 
     cdef leaves(self, x, dict parameters):
         """Where no parameter is named, x may be all the leaves at once."""
@@ -114,52 +123,44 @@ cdef class Tape(Nodes):
             x = self.program.leaves(x, parameters)
         return as_vector(x)
 
-    cpdef double objective_at(self, leaves):
+    cdef Tape own(self):
+        """The tape whose sweeps this thread may use: the only one on which it may call the methods below."""
+        if self.is_own():
+            return self
+        if self.others is None:
+            self.others = threading.local()
+        if (twin := getattr(self.others, "tape", None)) is None:
+            twin = self.others.tape = self.twin()
+        return twin
+
+    cdef bint is_own(self) noexcept nogil:
+        return self.thread == PyThread_get_thread_ident()
+
+    cdef double objective_at(self, leaves) except? -1 nogil:
         cdef double value
         self.sweep(leaves, Tape.write_objective, &value)
         return value
 
-    cpdef constraints_at(self, leaves):
-        result = new_vector(self.roots.shape[0] - 1)
-        self.sweep(leaves, Tape.write_constraints, entries(result, len(result)))
-        return result
+    cdef int constraints_at(self, leaves, target) except -1 nogil:
+        return self.sweep(leaves, Tape.write_constraints, entries(target, self.roots.shape[0] - 1))
 
-    cpdef gradient_at(self, leaves):
-        result = new_vector(self.variables)
-        self.sweep(leaves, Tape.write_gradient, entries(result, len(result)))
-        return result
+    cdef int gradient_at(self, leaves, target) except -1 nogil:
+        return self.sweep(leaves, Tape.write_gradient, entries(target, self.variables))
 
-    cpdef jacobian_at(self, leaves):
-        result = new_vector(self.jacobian_pattern.size)
-        self.sweep(leaves, Tape.write_jacobian, entries(result, len(result)))
-        return result
+    cdef int jacobian_at(self, leaves, target) except -1 nogil:
+        return self.sweep(leaves, Tape.write_jacobian, entries(target, self.jacobian_pattern.size))
 
-    cpdef hessian_at(self, leaves, double weight, y):
-        if self.products is None:
-            raise ValueError("this tape has no Hessian")
-        result = new_vector(self.hessian_pattern.size)
-        cdef const double* multiplier = entries(y, self.roots.shape[0] - 1)
-        cdef Tape own = self.own()
-        own.weight, own.multiplier = weight, multiplier
-        self.sweep(leaves, Tape.write_hessian, entries(result, len(result)))
-        return result
+    cdef int hessian_at(self, leaves, double weight, y, target) except -1 nogil:
+        self.weight, self.multiplier = weight, entries(y, self.roots.shape[0] - 1)
+        return self.sweep(leaves, Tape.write_hessian, entries(target, self.hessian_pattern.size))
 
-    cdef Tape own(self):
-        """The tape whose sweeps this thread may use."""
-        if not self.is_long or self.thread == PyThread_get_thread_ident():
-            return self
-        if not hasattr(self.others, "tape"):
-            self.others.tape = self.twin()
-        return self.others.tape
-
-    cdef int sweep(self, leaves, Writer write, double* out) except -1:
-        cdef Tape own = self.own()
-        own.move(entries(leaves, self.section[0]))
+    cdef int sweep(self, leaves, Writer write, double* out) except -1 nogil:
+        self.move(entries(leaves, self.section[0]))
         if self.is_long:
             with nogil:
-                write(own, out)
+                write(self, out)
         else:
-            write(own, out)
+            write(self, out)
         return 0
 
     cdef void write_objective(self, double* out) noexcept nogil:
@@ -210,7 +211,7 @@ cdef class Tape(Nodes):
     def magnitudes(self, x, /, **parameters):
         """For the objective and each constraint, the size of the terms whose rounding errors reach it."""
         result = new_vector(self.size)
-        self.sweep(self.leaves(x, parameters), Tape.write_magnitudes, entries(result, self.size))
+        self.own().sweep(self.leaves(x, parameters), Tape.write_magnitudes, entries(result, self.size))
         return result[self.roots]
 
     cdef void write_magnitudes(self, double* size) noexcept nogil:

@@ -11,11 +11,13 @@ cdef class EquilibratedKKT:
     cdef double[::1] unit, gauge, gradient, vector, metric
     cdef signed char[::1] active
 
-    cpdef bint fits(self, Matrix hessian, Matrix jacobian)
-    cpdef take(self, Matrix hessian, Matrix jacobian, slopes, diagonal=*, low_rank=*, weights=*, carried=*)
+    cdef bint fits(self, Matrix hessian, Matrix jacobian) noexcept nogil
+    cdef int take_values(self, Matrix hessian, Matrix jacobian, slopes, diagonal, low_rank, weights,
+                         carried) except -1 nogil
     cdef void equilibrate(self, Matrix hessian, Matrix jacobian, const double* gradient, double* carried) noexcept nogil
     cdef bint balance(self, Matrix hessian, Matrix jacobian) noexcept nogil
     cdef int factor_active(self, double shift) except -1 nogil
+    cdef double solve_in_place(self, double* out, double tolerance) except -1 nogil
 
 
 cdef inline double next_shift(double shift, double last) noexcept nogil:

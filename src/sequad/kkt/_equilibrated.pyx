@@ -11,8 +11,6 @@ from sequad.linalg._arrays cimport entries, new_sides, zero_table
 from sequad.linalg._matrix cimport Matrix, Pattern, blank, require
 from sequad.linalg._vectors cimport norm
 
-cdef object empty = np.empty
-
 cdef int SHORT_ORDER = 50  # up to here the work is done before another thread could take the GIL
 cdef int RUIZ_PASSES = 8  # each halves the logarithm of the imbalance
 cdef double BALANCED = 3  # every row's largest entry is within this factor of one
@@ -40,15 +38,20 @@ cdef class EquilibratedKKT:
         self.gauge = space[4]
         self.active = new_sides(self.size)
 
-    cpdef bint fits(self, Matrix hessian, Matrix jacobian):
+    cdef bint fits(self, Matrix hessian, Matrix jacobian) noexcept nogil:
         """Whether these matrices lie on the patterns that were analysed."""
         return hessian.pattern is self.hessian.pattern and jacobian.pattern is self.jacobian.pattern
 
-    cpdef take(self, Matrix hessian, Matrix jacobian, slopes, diagonal=None, low_rank=None, weights=None, carried=None):
+    def take(self, Matrix hessian not None, Matrix jacobian not None, slopes, diagonal=None, low_rank=None, weights=None,
+             carried=None):
         """Take new values. The objective's gradient sets its scale; ``diagonal`` and ``low_rank`` add to the Hessian.
 
         ``carried`` holds the factors of similar matrices, or zeros. It is improved in place, at less cost than new ones.
         """
+        self.take_values(hessian, jacobian, slopes, diagonal, low_rank, weights, carried)
+
+    cdef int take_values(self, Matrix hessian, Matrix jacobian, slopes, diagonal, low_rank, weights,
+                         carried) except -1 nogil:
         cdef const double* gradient = entries(slopes, self.n)
         cdef int i
         if not self.fits(hessian, jacobian):
@@ -70,10 +73,11 @@ cdef class EquilibratedKKT:
         for i in range(self.n):
             self.metric[i] = self.cost * self.unit[i] ** 2  # the identity, in these units
         if low_rank is None:
-            self.kkt.reset()
+            self.kkt.begin()
         else:
-            vectors, signs = low_rank
-            self.kkt.reset(vectors * (sqrt(self.cost) * np.asarray(self.unit[:self.n])), signs)
+            with gil:
+                self.kkt.reset(low_rank[0] * (sqrt(self.cost) * np.asarray(self.unit[:self.n])), low_rank[1])
+        return 0
 
     cdef void equilibrate(self, Matrix hessian, Matrix jacobian, const double* gradient, double* carried) noexcept nogil:
         """Ruiz's method on the KKT matrix. A small objective is scaled up, so that regularisation cannot hide it."""
@@ -166,17 +170,20 @@ cdef class EquilibratedKKT:
             self.kkt.decompose()
         return self.kkt.correct
 
-    def solve(self, const double[::1] vector, double tolerance=1e-11):
+    def solve(self, vector, double tolerance=1e-11):
         """[d; w] with H d + J'w and J d equal to ``vector``, by the last factorisation; and the relative residual."""
-        require(vector.shape[0], self.size)
-        solution = empty(self.size)
-        cdef double[::1] out = solution
-        cdef int i
+        solution = np.array(vector, float)
+        cdef double* out = entries(solution, self.size)
         cdef double error
         with nogil:
-            for i in range(self.size):
-                out[i] = vector[i] * self.cost * self.unit[i] if i < self.n else vector[i] / self.unit[i]
-            error = self.kkt.resolve(out, tolerance)
-            for i in range(self.size):
-                out[i] = out[i] * self.unit[i] if i < self.n else out[i] / (self.cost * self.unit[i])
+            error = self.solve_in_place(out, tolerance)
         return solution, error
+
+    cdef double solve_in_place(self, double* out, double tolerance) except -1 nogil:
+        cdef int i
+        for i in range(self.size):
+            self.vector[i] = out[i] * self.cost * self.unit[i] if i < self.n else out[i] / self.unit[i]
+        cdef double error = self.kkt.resolve(self.vector, tolerance)
+        for i in range(self.size):
+            out[i] = self.vector[i] * self.unit[i] if i < self.n else self.vector[i] / (self.cost * self.unit[i])
+        return error

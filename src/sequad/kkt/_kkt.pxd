@@ -19,6 +19,7 @@ cdef class KKT:
     cdef double[::1] signs, projection
     cdef int[::1] capacitance_pivots
 
+    cdef void begin(self) noexcept nogil
     cpdef reset(self, update=*, signs=*)
     cdef void times_hessian(self, const double* x, double* out) noexcept nogil
     cdef int decompose(self) except -1 nogil

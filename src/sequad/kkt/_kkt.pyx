@@ -60,9 +60,16 @@ cdef class KKT:
         self.regularization[:] = 0
         self.directions, self.images = space[8:8 + REFINEMENTS], space[8 + REFINEMENTS:]
 
+    cdef void begin(self) noexcept nogil:
+        """Begin on new values."""
+        self.may_pivot, self.boost, self.rank = True, 1, 0
+        if self.backend is not self.first:
+            with gil:
+                self.backend = self.first
+
     cpdef reset(self, update=None, signs=None):
-        """Begin on new values, with the low-rank term U'SU if given; S is a diagonal of signs."""
-        self.backend, self.may_pivot, self.boost = self.first, True, 1
+        """The same, with the low-rank term U'SU if given; S is a diagonal of signs."""
+        self.begin()
         self.rank = 0 if update is None else len(update)
         if self.rank:
             self.update, self.signs = update, signs

@@ -1,36 +1,60 @@
 """Checked access to NumPy's vectors. On a small problem a typed memoryview costs more than the loop that uses it.
 
-A pointer is valid for as long as its array is held.
+A pointer is valid for as long as its array is held. The functions that make no array need no GIL.
 """
 
 cimport numpy as cnp
 from libc.math cimport fabs
-from libc.string cimport memchr, memcpy, memset
+from libc.string cimport memchr, memcmp, memcpy, memmove, memset
 
 cnp.import_array()
 
 
-cdef inline bint is_flat(object value, int kind) noexcept:
+cdef extern from *:
+    bint PyArray_Check(object value) noexcept nogil
+    bint PyArray_CheckExact(object value) noexcept nogil
+    Py_ssize_t Py_REFCNT(object value) noexcept nogil
+
+
+cdef inline bint is_flat(object value, int kind) noexcept nogil:
     return (
-        cnp.PyArray_Check(value) and cnp.PyArray_NDIM(<cnp.ndarray> value) == 1
+        PyArray_Check(value) and cnp.PyArray_NDIM(<cnp.ndarray> value) == 1
         and cnp.PyArray_TYPE(<cnp.ndarray> value) == kind and cnp.PyArray_ISCARRAY_RO(<cnp.ndarray> value)
     )
 
 
-cdef void* address(object array, int kind, Py_ssize_t size) except NULL:
+cdef inline Py_ssize_t length_as(object array, int kind) except -1 nogil:
     if not is_flat(array, kind):
-        raise ValueError(f"a contiguous vector of {cnp.PyArray_DescrFromType(kind)} is needed, not {array!r:.60}")
-    if cnp.PyArray_DIM(<cnp.ndarray> array, 0) != size:
-        raise ValueError(f"a vector has length {len(array)} where {size} is needed")
+        with gil:
+            raise ValueError(f"a contiguous vector of {cnp.PyArray_DescrFromType(kind)} is needed, not {array!r:.60}")
+    return cnp.PyArray_DIM(<cnp.ndarray> array, 0)
+
+
+cdef void* address(object array, int kind, Py_ssize_t size) except NULL nogil:
+    if length_as(array, kind) != size:
+        with gil:
+            raise ValueError(f"a vector has length {len(array)} where {size} is needed")
     return cnp.PyArray_DATA(<cnp.ndarray> array)
 
 
-cdef bint is_vector(object value) noexcept:
+cdef bint is_vector(object value) noexcept nogil:
     """Whether `entries` can read this."""
     return is_flat(value, cnp.NPY_DOUBLE)
 
 
-cdef double* entries(object vector, Py_ssize_t size) except NULL:
+cdef Py_ssize_t size_of(object vector) except -1 nogil:
+    return length_as(vector, cnp.NPY_DOUBLE)
+
+
+cdef bint is_private(object array) noexcept nogil:
+    """Whether this array has one holder and no views, so that its holder may overwrite it."""
+    if not PyArray_CheckExact(array):
+        return False
+    cdef bint own = cnp.PyArray_CHKFLAGS(<cnp.ndarray> array, cnp.NPY_ARRAY_OWNDATA | cnp.NPY_ARRAY_CARRAY)
+    return (own and Py_REFCNT(array) == 1) or cnp.PyArray_DIM(<cnp.ndarray> array, 0) == 0
+
+
+cdef double* entries(object vector, Py_ssize_t size) except NULL nogil:
     """The numbers of a contiguous vector, which must have this size."""
     return <double*> address(vector, cnp.NPY_DOUBLE, size)
 
@@ -40,7 +64,7 @@ cdef int* indices_of(object vector, Py_ssize_t size) except NULL:
     return <int*> address(vector, cnp.NPY_INT, size)
 
 
-cdef signed char* sides(object active, Py_ssize_t size) except NULL:
+cdef signed char* sides(object active, Py_ssize_t size) except NULL nogil:
     """The entries of an active set, which must have this size."""
     return <signed char*> address(active, cnp.NPY_INT8, size)
 
@@ -69,16 +93,15 @@ cdef object new_sides(Py_ssize_t size):
     return zeros(size, cnp.NPY_INT8, 1)
 
 
-cdef double* table(object array, Py_ssize_t rows, Py_ssize_t columns) noexcept:
+cdef double* table(object array, Py_ssize_t rows, Py_ssize_t columns) noexcept nogil:
     """The numbers of a matrix of this shape that is stored row by row, or NULL if it is anything else."""
-    if not (cnp.PyArray_Check(array) and cnp.PyArray_NDIM(<cnp.ndarray> array) == 2):
+    if not (PyArray_Check(array) and cnp.PyArray_NDIM(<cnp.ndarray> array) == 2):
         return NULL
-    cdef cnp.ndarray matrix = <cnp.ndarray> array
-    if cnp.PyArray_TYPE(matrix) != cnp.NPY_DOUBLE or not cnp.PyArray_ISCARRAY_RO(matrix):
+    if cnp.PyArray_TYPE(<cnp.ndarray> array) != cnp.NPY_DOUBLE or not cnp.PyArray_ISCARRAY_RO(<cnp.ndarray> array):
         return NULL
-    if cnp.PyArray_DIM(matrix, 0) != rows or cnp.PyArray_DIM(matrix, 1) != columns:
+    if cnp.PyArray_DIM(<cnp.ndarray> array, 0) != rows or cnp.PyArray_DIM(<cnp.ndarray> array, 1) != columns:
         return NULL
-    return <double*> cnp.PyArray_DATA(matrix)
+    return <double*> cnp.PyArray_DATA(<cnp.ndarray> array)
 
 
 cdef object new_table(Py_ssize_t rows, Py_ssize_t columns):
@@ -95,7 +118,7 @@ cdef object zero_table(Py_ssize_t rows, Py_ssize_t columns):
 
 cpdef copy_of(array):
     """A copy of an array, in a third of NumPy's time if it is a vector."""
-    if not (cnp.PyArray_CheckExact(array) and is_vector(array)):
+    if not (PyArray_CheckExact(array) and is_vector(array)):
         return array.copy()
     result = cnp.PyArray_SimpleNew(1, cnp.PyArray_DIMS(<cnp.ndarray> array), cnp.NPY_DOUBLE)
     memcpy(cnp.PyArray_DATA(result), cnp.PyArray_DATA(<cnp.ndarray> array), cnp.PyArray_NBYTES(result))
@@ -104,12 +127,26 @@ cpdef copy_of(array):
 
 cpdef bint is_vector_of(value, Py_ssize_t size) noexcept:
     """Whether this is a plain, contiguous array of so many floats."""
-    return cnp.PyArray_CheckExact(value) and is_vector(value) and cnp.PyArray_DIM(<cnp.ndarray> value, 0) == size
+    return PyArray_CheckExact(value) and is_vector(value) and cnp.PyArray_DIM(<cnp.ndarray> value, 0) == size
 
 
-cpdef double inner(first, second):
+cdef int overwrite(target, source) except -1 nogil:
+    """Copy a vector, or an active set, over another."""
+    cdef int kind = cnp.NPY_INT8 if is_flat(target, cnp.NPY_INT8) else cnp.NPY_DOUBLE
+    cdef Py_ssize_t size = length_as(target, kind), width = 1 if kind == cnp.NPY_INT8 else sizeof(double)
+    memmove(address(target, kind, size), address(source, kind, size), size * width)
+    return 0
+
+
+cdef bint same(first, second) except -1 nogil:
+    """Whether two vectors have the same bits."""
+    cdef Py_ssize_t size = size_of(first)
+    return memcmp(entries(first, size), entries(second, size), size * sizeof(double)) == 0
+
+
+cpdef double inner(first, second) except? -1 nogil:
     """The dot product of two vectors."""
-    cdef Py_ssize_t i, size = len(first)
+    cdef Py_ssize_t i, size = size_of(first)
     cdef const double* a = entries(first, size)
     cdef const double* b = entries(second, size)
     cdef double total = 0
@@ -120,28 +157,65 @@ cpdef double inner(first, second):
 
 cpdef entrywise(first, second):
     """The products of two vectors' entries."""
-    cdef Py_ssize_t i, size = len(first)
-    result = new_vector(size)
+    result = new_vector(size_of(first))
+    write_entrywise(result, first, second)
+    return result
+
+
+cdef int write_entrywise(target, first, second) except -1 nogil:
+    cdef Py_ssize_t i, size = size_of(target)
     cdef const double* a = entries(first, size)
     cdef const double* b = entries(second, size)
-    cdef double* out = entries(result, size)
+    cdef double* out = entries(target, size)
     for i in range(size):
         out[i] = a[i] * b[i]
-    return result
+    return 0
 
 
-cpdef multiple_of(vector, double factor):
-    cdef Py_ssize_t i, size = len(vector)
-    result = copy_of(vector)
-    cdef double* out = entries(result, size)
+cdef int write_multiple(target, double factor, vector) except -1 nogil:
+    cdef Py_ssize_t i, size = size_of(target)
+    cdef const double* a = entries(vector, size)
+    cdef double* out = entries(target, size)
     for i in range(size):
-        out[i] *= factor
-    return result
+        out[i] = factor * a[i]
+    return 0
 
 
-cpdef double largest_difference(first, second):
+cdef int write_sum(target, first, double factor, second) except -1 nogil:
+    """first + factor * second."""
+    cdef Py_ssize_t i, size = size_of(target)
+    cdef const double* a = entries(first, size)
+    cdef const double* b = entries(second, size)
+    cdef double* out = entries(target, size)
+    for i in range(size):
+        out[i] = a[i] + factor * b[i]
+    return 0
+
+
+cdef int move_towards(vector, aim, double share) except -1 nogil:
+    """Go this share of the way, in place."""
+    cdef Py_ssize_t i, size = size_of(vector)
+    cdef const double* end = entries(aim, size)
+    cdef double* out = entries(vector, size)
+    for i in range(size):
+        out[i] = end[i] if share == 1 else out[i] + share * (end[i] - out[i])
+    return 0
+
+
+cdef bint any_outside(vector, mask) except -1 nogil:
+    """Whether a vector has a nonzero entry where the mask is false."""
+    cdef Py_ssize_t i, size = size_of(vector)
+    cdef const double* entry = entries(vector, size)
+    cdef const char* inside = <const char*> address(mask, cnp.NPY_BOOL, size)
+    for i in range(size):
+        if entry[i] and not inside[i]:
+            return True
+    return False
+
+
+cpdef double largest_difference(first, second) except? -1 nogil:
     """The infinity norm of the difference of two vectors; NaN if an entry is."""
-    cdef Py_ssize_t i, size = len(first)
+    cdef Py_ssize_t i, size = size_of(first)
     cdef const double* a = entries(first, size)
     cdef const double* b = entries(second, size)
     cdef double gap, widest = 0

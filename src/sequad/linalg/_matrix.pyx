@@ -1,19 +1,24 @@
 """Compressed-row matrices that cost a microsecond to make: the pattern is fixed once, then only values move."""
 
 from libc.math cimport fabs, isfinite
+from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy
 
 import numpy as np
 import scipy.sparse
 
-from sequad.linalg._arrays cimport entries, indices_of, new_indices, new_vector, table
+from sequad.linalg._arrays cimport entries, indices_of, is_private, new_indices, new_vector, size_of, table
+
+cdef extern from *:
+    Py_ssize_t Py_REFCNT(Matrix matrix) noexcept nogil
 
 cdef object empty = np.empty, zeros = np.zeros
 
 
-cdef int require(Py_ssize_t found, Py_ssize_t wanted) except -1:
+cdef int require(Py_ssize_t found, Py_ssize_t wanted) except -1 nogil:
     if found != wanted:
-        raise ValueError(f"a vector has length {found} where {wanted} is needed")
+        with gil:
+            raise ValueError(f"a vector has length {found} where {wanted} is needed")
     return 0
 
 
@@ -97,8 +102,12 @@ cdef class Matrix:
     cpdef dot(self, x):
         """A x."""
         product = new_vector(self.pattern.rows)
-        self.multiply(entries(x, self.pattern.columns), entries(product, self.pattern.rows))
+        self.write_dot(product, x)
         return product
+
+    cdef int write_dot(self, target, x) except -1 nogil:
+        self.multiply(entries(x, self.pattern.columns), entries(target, self.pattern.rows))
+        return 0
 
     cpdef transposed_dot(self, y):
         """A'y."""
@@ -110,14 +119,29 @@ cdef class Matrix:
 
     cpdef Matrix scaled(self, rows, columns):
         """diag(rows) A diag(columns); ``rows`` may be None."""
+        cdef Matrix result = self.copy()
+        result.scale(rows, columns)
+        return result
+
+    cdef int scale(self, rows, columns) except -1 nogil:
+        """The same in place."""
         cdef const double* left = NULL if rows is None else entries(rows, self.pattern.rows)
         cdef const double* right = entries(columns, self.pattern.columns)
-        cdef Matrix result = blank(self.pattern)
         cdef int i, k
         for i in range(self.pattern.rows):
             for k in range(self.pattern.starts[i], self.pattern.starts[i + 1]):
-                result.entry[k] = (1 if left == NULL else left[i]) * self.entry[k] * right[self.pattern.column[k]]
-        return result
+                self.entry[k] = (1 if left == NULL else left[i]) * self.entry[k] * right[self.pattern.column[k]]
+        return 0
+
+    cdef double largest_term(self, y) except? -1 nogil:
+        """The largest magnitude among the products that A'y sums."""
+        cdef const double* weight = entries(y, self.pattern.rows)
+        cdef double size = 0
+        cdef int i, k
+        for i in range(self.pattern.rows):
+            for k in range(self.pattern.starts[i], self.pattern.starts[i + 1]):
+                size = max(size, fabs(weight[i] * self.entry[k]))
+        return size
 
     def diagonal(self):
         """The diagonal of a symmetric matrix."""
@@ -164,18 +188,28 @@ cdef class Matrix:
     @staticmethod
     def gather(Pattern pattern not None, array):
         """The entries of a dense array that lie on the pattern."""
-        cdef const double* dense = table(array, pattern.rows, pattern.columns)
-        if dense == NULL:
+        if table(array, pattern.rows, pattern.columns) == NULL:
             array = np.array(array, float, order="C")
-            dense = table(array, pattern.rows, pattern.columns)
-        if dense == NULL:
-            raise ValueError(f"a matrix has shape {array.shape} where {(pattern.rows, pattern.columns)} is needed")
         cdef Matrix result = blank(pattern)
-        cdef Py_ssize_t i, k
-        for i in range(pattern.rows):
-            for k in range(pattern.starts[i], pattern.starts[i + 1]):
-                result.entry[k] = dense[i * pattern.columns + pattern.column[k]]
+        result.collect(array)
         return result
+
+    cdef int collect(self, array) except -1 nogil:
+        """The same in place, from an array that is stored by rows."""
+        cdef Py_ssize_t i, k, rows = self.pattern.rows, columns = self.pattern.columns
+        cdef const double* dense = table(array, rows, columns)
+        if dense == NULL:
+            with gil:
+                raise ValueError(f"a matrix has shape {array.shape} where {(rows, columns)} is needed")
+        for i in range(rows):
+            for k in range(self.pattern.starts[i], self.pattern.starts[i + 1]):
+                self.entry[k] = dense[i * columns + self.pattern.column[k]]
+        return 0
+
+
+cdef bint is_private_on(Matrix matrix, Pattern pattern) noexcept nogil:
+    """Whether there is a matrix, on this pattern, that its one holder may overwrite."""
+    return matrix is not None and matrix.pattern is pattern and Py_REFCNT(matrix) == 1 and is_private(matrix.values)
 
 
 cdef Matrix blank(Pattern pattern):
@@ -212,11 +246,13 @@ def compress(const int[::1] starts, const int[::1] index, const double[::1] data
     return Matrix(Pattern(indptr[:rows + 1], indices, columns, symmetric), values)
 
 
-cpdef bint dominant_diagonal(Matrix matrix, double slack):
+cpdef bint dominant_diagonal(Matrix matrix, double slack) except -1 nogil:
     """Whether each diagonal entry of a symmetric matrix outweighs the rest of its row."""
-    margins = new_vector(matrix.pattern.rows)
-    cdef double* margin = entries(margins, matrix.pattern.rows)
+    cdef double* margin = <double*> calloc(matrix.pattern.rows + 1, sizeof(double))
     cdef int i, j, k
+    cdef bint dominant = True
+    if margin == NULL:
+        raise MemoryError
     for i in range(matrix.pattern.rows):
         for k in range(matrix.pattern.starts[i], matrix.pattern.starts[i + 1]):
             j = matrix.pattern.column[k]
@@ -226,15 +262,15 @@ cpdef bint dominant_diagonal(Matrix matrix, double slack):
                 margin[i] -= fabs(matrix.entry[k])
                 margin[j] -= fabs(matrix.entry[k])
     for i in range(matrix.pattern.rows):
-        if not margin[i] >= 0:
-            return False
-    return True
+        dominant &= margin[i] >= 0
+    free(margin)
+    return dominant
 
 
-cpdef double largest(vector):
+cpdef double largest(vector) except? -1 nogil:
     """The infinity norm: 0 for an empty vector, NaN if an entry is."""
     cdef double size = 0
-    cdef Py_ssize_t i, count = len(vector)
+    cdef Py_ssize_t i, count = size_of(vector)
     cdef const double* entry = entries(vector, count)
     for i in range(count):
         if entry[i] != entry[i]:
@@ -243,9 +279,9 @@ cpdef double largest(vector):
     return size
 
 
-cpdef bint all_finite(vector):
+cpdef bint all_finite(vector) except -1 nogil:
     """Whether no entry is NaN or infinite."""
-    cdef Py_ssize_t i, count = len(vector)
+    cdef Py_ssize_t i, count = size_of(vector)
     cdef const double* entry = entries(vector, count)
     for i in range(count):
         if not isfinite(entry[i]):

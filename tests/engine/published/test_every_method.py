@@ -4,6 +4,8 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, minimi
 
 import sequad
 from sequad import problems
+from sequad.engine.run import Run
+from sequad.outcome import SUCCESSES
 from sequad.problems.tables import TABLES
 
 METHODS = ["adaptive", "merit", "filter", "robust", "reduced"]
@@ -53,10 +55,12 @@ def test_each_hessian_serves(method, hessian):
 
 @pytest.mark.parametrize("method", ["auto", *METHODS])
 @pytest.mark.parametrize("name", ["hs71", "hs113", "hs83"])
-def test_the_active_set_solver_stands_in_for_the_interior_point_method(method, name, monkeypatch):
-    monkeypatch.setattr("sequad.qp.solver.InteriorPoint", None)
-    result = sequad.solve(problems.get(name), algorithm=method, qp_solver="active-set")
-    assert result.success and result.fun == pytest.approx(problems.optimum(name), rel=1e-7)
+def test_the_active_set_solver_stands_in_for_the_interior_point_method(method, name):
+    problem = problems.get(name)
+    run = Run(problem, sequad.Options(algorithm=method, qp_solver="active-set"), problem.x0)
+    answer = run.solve()
+    assert answer.outcome in SUCCESSES and answer.fun == pytest.approx(problems.optimum(name), rel=1e-7)
+    assert not run.qp._interior and not run.restoration_qp._interior
 
 
 @each_method

@@ -1,9 +1,10 @@
 """The default algorithm: it takes the steps, watches their progress, and checks that a solution is a minimum."""
 
+import cython
 import numpy as np
 
 from sequad.convergence.point import Point
-from sequad.convergence.termination import NEGLIGIBLE_STEP, Converged
+from sequad.convergence.termination import Converged
 from sequad.engine.default.recovery import TROUBLES, Recovery
 from sequad.engine.default.restarts import (
     RESTARTS,
@@ -20,6 +21,10 @@ from sequad.errors import Stop
 from sequad.linalg.matrix import largest
 from sequad.outcome import SUCCESSES, Outcome
 
+if not cython.compiled:
+    from sequad.convergence._stock import keep, place
+    from sequad.convergence.termination import NEGLIGIBLE_STEP
+
 ESCAPES = 10  # saddles left in one solve
 IMPROVED = 1e-9  # relative fall that makes a solution better than the one that was left
 FIRST_REVIEW = 10  # the iteration at which the units are first reviewed; then at each doubling
@@ -32,6 +37,7 @@ FLAT_STEP = 1e-3  # longer steps that change nothing run along the sides of a va
 
 class Auto(Recovery):
     saved = (*Recovery.saved, "escape", "escapes", "review", "fair_y")
+    old: Point  # where the present iteration began
 
     def __init__(self, context: Context, state: State) -> None:
         super().__init__(context, state)
@@ -55,57 +61,96 @@ class Auto(Recovery):
         if self.escape is None:
             raise Stop(outcome)
 
-    def iterate(self) -> None:
-        if self.escape is None:
-            try:
-                self._descend()
-                return
-            except Stop as stop:
-                if stop.outcome in TROUBLES and not self._settled():
-                    self._recover(stop)
-                    return
-                if stop.outcome not in TROUBLES and stop.outcome not in SUCCESSES:
-                    raise
-            self.escape = self._escape()
-            if self.escape is None:
-                raise Converged
-        self._leave(self.escape)
+    def is_ordinary(self) -> bool:
+        return self.escape is None and self.step.is_ordinary()
 
-    def _descend(self) -> None:
-        state = self.state
-        if not self.step.judged:  # it has its own limits
-            # Only once: in ever larger units, nothing would hold back a variable that the barrier pushes away.
-            if isinstance(self.step, BarrierStep) and not self.revisions and state.step > LEAP and self._outgrown():
-                self._revise(BarrierStep)
-            self.step.iterate()
-            if self.step.spent:
-                self._hand_over()
+    def equip(self) -> None:
+        self.step.equip()
+
+    def advance(self) -> bool:
+        if not self.is_ordinary():
+            with cython.gil:
+                if self.escape is not None:
+                    self._leave(self.escape)
+                    return True
+                if not self.step.judged:
+                    self._run_free()
+                    return True
+        return self._descend(self.state)
+
+    def rescue(self, stop: Stop) -> None:
+        if stop.outcome in TROUBLES and not self._settled():
+            self._recover(stop)
             return
+        if stop.outcome not in TROUBLES and stop.outcome not in SUCCESSES:
+            raise stop
+        if (escape := self._escape()) is None:
+            raise Converged
+        self._leave(escape)
+
+    def _run_free(self) -> None:
+        """A step that is not judged has its own limits."""
+        # Only once: in ever larger units, nothing would hold back a variable that the barrier pushes away.
+        if isinstance(self.step, BarrierStep) and not self.revisions and self.state.step > LEAP and self._outgrown():
+            self._revise(BarrierStep)
+        self.step.iterate()
+        if self.step.spent:
+            self._hand_over()
+
+    def _descend(self, state: State) -> bool:
+        self._look_back(state)
+        calm = False
+        if self.accuracy.differenced:
+            with cython.gil:
+                calm = self.accuracy.calm
+        keep(place(self.old), state.point)
+        if not self.step.advance():
+            return False
+        if self.accuracy.differenced:
+            with cython.gil:
+                self._note_amid_noise(state, calm)
+        else:
+            self._note(state, 0.0)
+        if state.warm and state.iteration == 0:
+            with cython.gil:
+                self._review_warm_start(state)
+        return True
+
+    def _look_back(self, state: State) -> None:
+        """Review the units when that is due, and see whether the iterations still lead anywhere."""
         if state.iteration >= self.review or (state.step > LEAP and largest(state.point.x) > OUTRUN):
             self.review = max(self.review, 2 * state.iteration)
-            self._revise()
-        watch = self.watch
-        if watch.stalled() and not self.settling and state.step <= FLAT_STEP:
+            with cython.gil:
+                self._revise()
+        if self.watch.stalled() and not self.settling and state.step <= FLAT_STEP:
             raise self._halted("")
         if self.settling:
-            self._settle()
-        elif watch.stalled() or watch.creeping():
+            with cython.gil:
+                self._settle()
+        elif self.watch.stalled() or self.watch.creeping():
             self.settling = SETTLING
-        old, calm = state.point, self.accuracy.differenced and self.accuracy.calm
-        self.step.iterate()
-        point, accuracy = state.point, self.accuracy
-        noise = accuracy.lagrangian_noise(point, state.y) if accuracy.feasible_within_noise(point) else 0.0
-        watch.note(old, point, self.termination.stationarity(point, state.y), noise)
-        if self.behind is None and watch.count == watch.window // 2:
-            self.behind = point
+
+    def _note(self, state: State, noise: float) -> None:
+        self.watch.note(self.old, state.point, self.termination.stationarity(state.point, state.y), noise)
+        if self.behind is None and self.watch.count == self.watch.window // 2:
+            keep(place(self.behind), state.point)
+
+    def _note_amid_noise(self, state: State, calm: bool) -> None:
+        """``calm`` says that the differences had met no noise before the step."""
+        point, accuracy, watch = state.point, self.accuracy, self.watch
+        self._note(state, accuracy.lagrangian_noise(point, state.y) if accuracy.feasible_within_noise(point) else 0.0)
         if (watch.idle > accuracy.patience or self.settling) and accuracy.sharpen(point):
             watch.idle, watch.least_stationarity = 0, np.inf  # what rougher differences showed counts no more
         if calm and not accuracy.calm:  # the curvature was learnt from noise
             self.step.model.reset(self.scales.objective)
-        if accuracy.differenced and self.context.gateway.sharp and self.termination.grade(point, state.y):
+        if self.context.gateway.sharp and self.termination.grade(point, state.y):
             self.fair, self.fair_y = point, state.y
-        if state.warm and state.iteration == 0 and warm_start_is_far(self.context, state, self.step.model):
-            self._jump(old, np.zeros(self.evaluator.m), "the warm start is far", RESTARTS[self.restart], BarrierStep)
+
+    def _review_warm_start(self, state: State) -> None:
+        if warm_start_is_far(self.context, state, self.step.model):
+            self._jump(
+                self.old, np.zeros(self.evaluator.m), "the warm start is far", RESTARTS[self.restart], BarrierStep
+            )
 
     def _outgrown(self) -> bool:
         scales, x = self.scales, self.state.point.x

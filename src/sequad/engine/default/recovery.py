@@ -97,7 +97,7 @@ class Recovery(Method):
             for point in (self.start, self.kept, self.fair, self.strode, self.behind, *self.minima)
             if point is not None
         ]
-        hessian = model.last if isinstance(model, Exact) else None
+        hessian = model.last() if isinstance(model, Exact) else None
         held.append(self.step.start)
         if not self.evaluator.revise_units(state.point, state.y, held, hessian, state.iteration >= SLOW):
             return False

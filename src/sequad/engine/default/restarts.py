@@ -70,7 +70,7 @@ def out_of_reach(context: Context, point: Point) -> bool:
 
 def newton_leap(context: Context, point: Point, seed: tuple[int, int]) -> Point | None:
     """A nearly feasible point, from whole Newton steps on the constraints, however long; None if they find none."""
-    goal = LEAP_GOAL * context.limits.violations(point.c)[0]
+    goal = LEAP_GOAL * context.limits.l1_violation(point.c)
     for size in LEAP_STARTS:
         if (found := _newton_steps(context, perturbed(context, point, size, seed), goal)) is not None:
             return found

@@ -2,6 +2,8 @@
 
 import math
 
+import cython
+
 from sequad.convergence._measures import move_size
 from sequad.convergence.point import Point
 from sequad.storage.part import Part
@@ -14,6 +16,7 @@ IDLE = 5  # iterations in a row that change nothing
 GROWING = 1.2  # steps that lengthen by this factor show a Hessian model that is still unlearning false curvature
 SOARING = 3.0  # likewise amid noise, which lengthens steps by chance
 WINDOW = 50  # iterations over which the method must show progress
+INFINITY = math.inf
 
 
 class Watch(Part):
@@ -37,13 +40,13 @@ class Watch(Part):
         settled = noise > 0 or new.violation <= FEASIBLE or abs(new.l1_violation - old.l1_violation) <= SAME_VIOLATION
         if still and settled and stationarity > NEARER * self.least_stationarity:
             last, self.size = self.size, move_size(old.x, new.x)
-            self.idle += self.size <= (SOARING if noise else GROWING) * last
+            self.idle = self.idle + (self.size <= (SOARING if noise else GROWING) * last)
         else:
-            self.idle, self.size = 0, math.inf
+            self.idle, self.size = 0, INFINITY
         self.least_violation = min(self.least_violation, new.l1_violation)
         self.least_objective = min(self.least_objective, new.f)
         self.least_stationarity = min(self.least_stationarity, stationarity)
-        self.count += 1
+        self.count = self.count + 1
 
     def stalled(self) -> bool:
         return self.idle >= IDLE
@@ -51,6 +54,10 @@ class Watch(Part):
     def creeping(self) -> bool:
         if self.count < self.window:
             return False
+        with cython.gil:
+            return self._end_window()
+
+    def _end_window(self) -> bool:
         lows = self.least_violation, self.least_objective, self.least_stationarity
         (violation, f, stationarity), (old_violation, old_f, old_stationarity) = lows, self.marks
         self.allowance -= self.count

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import cython
+
 from sequad.convergence.point import Point
 
 Test = Callable[[Point, float], bool]  # whether to accept this trial point at this length
@@ -22,40 +24,45 @@ class SearchResult(NamedTuple):
 
 
 class Trials:
-    """The points along one step from ``start``. Each kind of step says what they are, and which it accepts."""
+    """The points along one step from ``start``. Each kind of step says what they are, and which it accepts.
 
-    def __init__(self, start: Point) -> None:
-        self.start = start
+    A search leaves its last ``trial``, and the ``length`` and ``corrected`` of a `SearchResult`.
+    """
 
-    def at(self, length: float) -> Point | None:
+    start: Point
+    trial: Point
+
+    def make(self) -> bool:
+        """Make the trial at the present length; false if the functions fail there."""
         raise NotImplementedError
 
-    def accepts(self, trial: Point, length: float) -> bool:
+    def accepts(self) -> bool:
         raise NotImplementedError
 
-    def complete(self, trial: Point) -> bool:
+    def complete(self) -> bool:
         """Give an accepted trial its derivatives, or say that it has none."""
         raise NotImplementedError
 
-    def corrected(self, trial: Point) -> Point | None:
-        """Perhaps another point, in place of a first trial that was refused."""
-        return None
+    def correct(self) -> bool:
+        """Perhaps put another point in place of a first trial that was refused."""
+        raise NotImplementedError
 
-    def search(self, length: float, shortest: float, trials: int, slope: float) -> SearchResult:
+    def search(self, length: float, shortest: float, trials: int, slope: float) -> bool:
         """Shorten the step until a trial is accepted: by interpolation if the objective's ``slope`` is not zero."""
+        self.length, self.corrected = length, False
         for attempt in range(trials):
-            trial = self.at(length)
-            if trial is not None and self.accepts(trial, length):
-                if self.complete(trial):
-                    return tuple.__new__(SearchResult, (trial, length, False))  # without a call of Python code
-            elif trial is not None and attempt == 0:
-                better = self.corrected(trial)
-                if better is not None and self.accepts(better, length) and self.complete(better):
-                    return SearchResult(better, length, True)
-            length *= _reduction(self.start, trial, length * slope)
-            if length < shortest:
+            made = self.make()
+            reduction = _reduction(self.start, self.trial, self.length * slope) if made else RETREAT
+            if made and self.accepts():
+                if self.complete():
+                    return True
+            elif made and attempt == 0 and self.correct() and self.accepts() and self.complete():
+                self.corrected = True
+                return True
+            self.length = self.length * reduction
+            if self.length < shortest:
                 break
-        return SearchResult(None, length)
+        return False
 
 
 def backtrack(
@@ -69,28 +76,36 @@ def backtrack(
     corrected: Callable[[Point], Point | None] | None = None,
 ) -> SearchResult:
     """`Trials.search`, with functions in the place of its methods."""
-    return _Given(start, trial_at, accepts, complete, corrected).search(first, 0.0, trials, 0.0)
+    given = _Given(start, trial_at, accepts, complete, corrected)
+    found = given.search(first, 0.0, trials, 0.0)
+    return SearchResult(given.trial if found else None, given.length, given.corrected)
 
 
 class _Given(Trials):
     def __init__(self, start: Point, *functions: Any) -> None:
         self.start, (self._at, self._accepts, self._complete, self._corrected) = start, functions
 
-    def at(self, length: float) -> Point | None:
-        return self._at(length)
+    def make(self) -> bool:
+        with cython.gil:
+            self.trial = self._at(self.length)
+        return self.trial is not None
 
-    def accepts(self, trial: Point, length: float) -> bool:
-        return self._accepts(trial, length)
+    def accepts(self) -> bool:
+        with cython.gil:
+            return self._accepts(self.trial, self.length)
 
-    def complete(self, trial: Point) -> bool:
-        return self._complete(trial)
+    def complete(self) -> bool:
+        with cython.gil:
+            return self._complete(self.trial)
 
-    def corrected(self, trial: Point) -> Point | None:
-        return self._corrected and self._corrected(trial)
+    def correct(self) -> bool:
+        with cython.gil:
+            self.trial = self._corrected and self._corrected(self.trial)
+        return self.trial is not None
 
 
-def _reduction(start: Point, trial: Point | None, descent: float) -> float:
-    if trial is None or trial.l1_violation > WILD * max(1.0, start.l1_violation):
+def _reduction(start: Point, trial: Point, descent: float) -> float:
+    if trial.l1_violation > WILD * max(1.0, start.l1_violation):
         return RETREAT
     rise = trial.f - start.f - descent
     if descent < 0 < rise and trial.l1_violation <= max(1.0, STEADY * start.l1_violation):

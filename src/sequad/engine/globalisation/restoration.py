@@ -129,7 +129,7 @@ class Restoration(Part):
         return backtrack(point, trial_at, accepts, self.evaluator.differentiate, trials=TRIALS, corrected=corrected)
 
     def _done(self, point: Point, linearised: Vector) -> bool:
-        solvable = self.limits.violations(linearised)[0] <= MET + LEFT * point.l1_violation
+        solvable = self.limits.l1_violation(linearised) <= MET + LEFT * point.l1_violation
         return point.l1_violation <= max(RESTORED, (SOME if solvable else ENOUGH) * self.entry)
 
     def _program(self, point: Point, norm: float) -> QuadraticProgram:

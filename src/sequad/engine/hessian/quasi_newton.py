@@ -3,16 +3,22 @@
 import math
 from typing import ClassVar
 
+import cython
 import numpy as np
 
 from sequad.convergence.point import Point
-from sequad.engine.hessian._secant import dense_product, scaled_identity, secant_pair, updated
+from sequad.engine.hessian._secant import scaled_identity
 from sequad.engine.hessian.model import HessianModel
-from sequad.linalg._arrays import inner, multiple_of
+from sequad.linalg._arrays import copy_of, inner, new_vector
 from sequad.linalg._matrix import Matrix, Pattern
 from sequad.linalg.matrix import diagonal_pattern
 from sequad.problem import Vector
 from sequad.qp.program import LowRank, QuadraticProgram
+
+if not cython.compiled:
+    from sequad.engine.hessian._secant import add_terms, shrink, write_pair, write_product
+    from sequad.linalg._arrays import overwrite, write_multiple, write_sum
+    from sequad.linalg._matrix import blank, is_private_on
 
 DAMPING = 0.2  # Powell's
 YOUTH, LEAST_SCALING = 10, 0.25  # self-scaling saves evaluations early, and later forgets hard-won curvature
@@ -27,27 +33,53 @@ class QuasiNewton(HessianModel):
     """Powell's damped BFGS update, on a pair that is formed at one multiplier."""
 
     saved: ClassVar[tuple[str, ...]] = ("n", "fresh", "damping")
+    _step: Vector  # these three are only room to work in
+    _change: Vector
+    _product: Vector
 
     def __init__(self, n: int) -> None:
         self.n, self.fresh, self.damping = n, True, DAMPING
 
+    def _make_room(self) -> None:
+        if self._step is None:
+            with cython.gil:
+                self._step, self._change, self._product = new_vector(self.n), new_vector(self.n), new_vector(self.n)
+
     def update(self, old: Point, new: Point, y: Vector, weight: float = 1.0) -> None:
-        step, change = secant_pair(old, new, y, weight != 0)
+        step, change = new_vector(self.n), new_vector(self.n)
+        write_pair(step, change, old, new, y, weight != 0)
         self.learn(step, change)
 
     def learn(self, step: Vector, change: Vector) -> None:
+        self._make_room()
+        self._learn(step, copy_of(change))
+
+    def follow(self, old: Point, new: Point, y: Vector) -> None:
+        self._make_room()
+        write_pair(self._step, self._change, old, new, y, True)
+        self._learn(self._step, self._change)
+
+    def _learn(self, step: Vector, change: Vector) -> None:
+        """This uses up ``change``."""
         curvature = inner(step, change)
         if self.fresh and 0 < curvature < INFINITY:
-            self.resize(curvature / inner(step, step))
-        product = self.times(step)
-        modelled = inner(step, product)
-        if not (UNDERFLOW < modelled < INFINITY and abs(curvature) < INFINITY):
-            return
-        if curvature < self.damping * modelled:
-            share = (1 - self.damping) * modelled / (modelled - curvature)
-            change, curvature = multiple_of(change, share) + multiple_of(product, 1 - share), self.damping * modelled
-        self.absorb(step, multiple_of(change, curvature**-0.5), multiple_of(product, modelled**-0.5))
-        self.fresh = False
+            with cython.gil:
+                self.resize(curvature / inner(step, step))
+        modelled = self._modelled(step)
+        if UNDERFLOW < modelled < INFINITY and abs(curvature) < INFINITY:
+            if curvature < self.damping * modelled:
+                share, curvature = (1 - self.damping) * modelled / (modelled - curvature), self.damping * modelled
+                write_multiple(change, share, change)
+                write_sum(change, change, 1 - share, self._product)
+            write_multiple(change, curvature**-0.5, change)
+            write_multiple(self._product, modelled**-0.5, self._product)
+            self._absorb(step, change, self._product)
+            self.fresh = False
+
+    def _modelled(self, step: Vector) -> float:
+        """The model's curvature along a step, whose product with it is left in ``_product``."""
+        self._multiply(self._product, step)
+        return inner(step, self._product)
 
     def reset(self, size: float) -> bool:
         learnt, self.fresh = not self.fresh, True
@@ -68,6 +100,14 @@ class QuasiNewton(HessianModel):
         """Add gained gained' - lost lost'."""
         raise NotImplementedError
 
+    def _multiply(self, product: Vector, step: Vector) -> None:
+        with cython.gil:
+            overwrite(product, self.times(step))
+
+    def _absorb(self, step: Vector, gained: Vector, lost: Vector) -> None:
+        with cython.gil:
+            self.absorb(step, gained, lost)
+
 
 class BFGS(QuasiNewton):
     """With ``self_scaling``, a young matrix that overrates a step's curvature shrinks as a whole (Oren, Luenberger)."""
@@ -85,21 +125,37 @@ class BFGS(QuasiNewton):
     def restart(self, size: float) -> None:
         self.matrix = scaled_identity(self.n, size)
 
-    def learn(self, step: Vector, change: Vector) -> None:
+    def _learn(self, step: Vector, change: Vector) -> None:
         if self.fresh:
             self.youth = YOUTH * self.self_scaling
         elif self.youth:
-            self.youth -= 1
-            curvature, modelled = inner(step, change), inner(step, self.times(step))
+            self.youth = self.youth - 1
+            curvature, modelled = inner(step, change), self._modelled(step)
             if 0 < curvature < modelled:
-                self.matrix = self.matrix * max(curvature / modelled, LEAST_SCALING)
-        QuasiNewton.learn(self, step, change)
+                shrink(self.matrix, self.n, max(curvature / modelled, LEAST_SCALING))
+        QuasiNewton._learn(self, step, change)
 
     def times(self, step: Vector) -> Vector:
-        return dense_product(self.matrix, step)
+        product = new_vector(self.n)
+        self._multiply(product, step)
+        return product
 
-    def absorb(self, step: Vector, gained: Vector, lost: Vector) -> None:
-        self.matrix = updated(self.matrix, gained, lost)
+    def _multiply(self, product: Vector, step: Vector) -> None:
+        write_product(product, self.matrix, step)
+
+    def _absorb(self, step: Vector, gained: Vector, lost: Vector) -> None:
+        add_terms(self.matrix, gained, lost)
+
+    def equip(self, program: QuadraticProgram) -> None:
+        self._make_room()
+        program.hessian = blank(self.pattern)
+
+    def refresh(self, program: QuadraticProgram, point: Point, y: Vector) -> None:
+        if not is_private_on(program.hessian, self.pattern):
+            with cython.gil:
+                self.equip(program)
+        program.hessian.collect(self.matrix)
+        program.convex = True
 
     def program(self, point: Point, y: Vector, lower: Vector, upper: Vector, weight: float = 1.0) -> QuadraticProgram:
         matrix = Matrix.gather(self.pattern, self.matrix)

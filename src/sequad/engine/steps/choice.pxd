@@ -1,6 +1,7 @@
 from sequad.engine.hessian.model cimport HessianModel
 from sequad.engine.method cimport Context
 from sequad.engine.state cimport State
+from sequad.engine.steps.subproblem cimport LARGE
 
 
 cpdef first_kind(Context context, State state, HessianModel model)

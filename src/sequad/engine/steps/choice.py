@@ -1,5 +1,7 @@
 """Which kind of step a solve takes, from the problem's structure and from what has failed. No clock has a say."""
 
+import cython
+
 from sequad.engine.hessian.model import HessianModel
 from sequad.engine.method import Context
 from sequad.engine.state import State
@@ -8,7 +10,9 @@ from sequad.engine.steps.kind import StepKind
 from sequad.engine.steps.newton import NewtonStep
 from sequad.engine.steps.reduced_space import ReducedSpaceStep
 from sequad.engine.steps.sqp import SQPStep
-from sequad.engine.steps.subproblem import LARGE
+
+if not cython.compiled:
+    from sequad.engine.steps.subproblem import LARGE
 
 FEW, FEW_SHARE = 40, 0.05  # the most degrees of freedom, and inequalities, for the reduced space: also as a share of n
 FAR = 0.1  # relative size of a step after which the linearisation, and so the active set, is another

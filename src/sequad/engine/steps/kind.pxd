@@ -15,4 +15,6 @@ cdef class StepKind(Part):
     cdef public bint proves_minimum, spent, failed
     cdef public object tactics
 
-    cpdef iterate(self)
+    cdef bint advance(self) except -1 nogil
+    cdef bint is_ordinary(self) except -1 nogil
+    cdef equip(self)

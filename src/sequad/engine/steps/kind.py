@@ -2,6 +2,7 @@
 
 from typing import ClassVar, NamedTuple
 
+import cython
 import numpy as np
 
 from sequad.engine.hessian.model import HessianModel
@@ -45,6 +46,19 @@ class StepKind(Part):
         """Move, or raise `Stop`: at a solution, a stall, or a minimum of the violation."""
         raise NotImplementedError
 
+    def advance(self) -> bool:
+        """`iterate`, which a compiled kind does without the GIL; false in place of raising `Converged`."""
+        with cython.gil:
+            self.iterate()
+        return True
+
+    def is_ordinary(self) -> bool:
+        """Whether `advance` will take the GIL only if something unusual happens."""
+        return False
+
+    def equip(self) -> None:
+        """Make what an ordinary iteration would otherwise take the GIL for."""
+
     def confine(self, radius: float) -> None:
         """Keep the next step within this relative size, if this kind of step can."""
 
@@ -52,7 +66,7 @@ class StepKind(Part):
         """Leave the rest to another kind: from the start again, unless the iterate is nearer to feasible."""
         state, limits, point = self.state, self.context.limits, self.state.point
         self.spent, self.failed, self.proves_minimum = True, True, False
-        self.start.l1_violation = limits.violations(self.start.c)[0]  # the weights may have changed
+        self.start.l1_violation = limits.l1_violation(self.start.c)  # the weights may have changed
         if point.l1_violation <= KEPT * self.start.l1_violation or self.context.termination.nearly_feasible(point):
             sound = self.context.termination.stationarity(point, state.y) <= SOUND
             state.move(point, state.y * sound, 0.0, why, "recovery")

@@ -1,13 +1,13 @@
 """The full QP step: filter line-search SQP, with restoration when the linearised constraints cannot be met."""
 
+import cython
 import numpy as np
 
-from sequad.convergence._measures import relative_metric, relative_size
+from sequad.convergence._measures import relative_metric
 from sequad.convergence.multipliers import equality_multipliers
 from sequad.convergence.point import Point
 from sequad.convergence.termination import Converged
-from sequad.engine.globalisation.filter import NEGLIGIBLE, Filter
-from sequad.engine.globalisation.line_search import TRIALS, SearchResult, Trials
+from sequad.engine.globalisation.filter import Filter
 from sequad.engine.globalisation.restoration import Restoration
 from sequad.engine.globalisation.trust_region import TrustRegion
 from sequad.engine.hessian.choice import quasi_newton
@@ -15,72 +15,36 @@ from sequad.engine.hessian.model import HessianModel
 from sequad.engine.method import Context
 from sequad.engine.state import State
 from sequad.engine.steps.kind import StepKind, Tactics
-from sequad.engine.steps.subproblem import LARGE, Step, Subproblem
+from sequad.engine.steps.subproblem import ProposedStep, Subproblem
+from sequad.engine.steps.trials import FilterTrials
 from sequad.errors import Stop
-from sequad.linalg._arrays import all_set, inner, largest_difference
+from sequad.linalg._arrays import all_set, largest_difference
 from sequad.linalg.matrix import diagonal_pattern, largest
 from sequad.outcome import Outcome
+from sequad.problem import Mask
 from sequad.qp.program import QuadraticProgram
+
+if not cython.compiled:
+    from sequad.engine.steps.subproblem import LARGE
+    from sequad.linalg._arrays import any_outside
 
 CLOSE = 1e-2  # relative change of the point or the multipliers that leaves the Hessian as it is
 SMALLEST_RADIUS = 1e-13  # a step within it changes only the last digits
 CAUTIOUS_RADIUS = 0.1  # also the least after restoration, whose own radius says nothing of the objective
-NO_STEP, SHORTEST_MOVE, NO_CORRECTION = 1e-16, 1e-15, 1e-14  # relative sizes that rounding would swallow
-ROUNDING = 1e-13  # relative error of an objective that has summed many terms
-CANCELLED = 1e-3  # an objective near zero is taken to have terms of this share of its slope
-INFEASIBLE = 1e-6  # an l1 violation that restoration can be expected to lower
-HOPELESS_LENGTH = 1e-4  # an infeasible point is better served by a new direction than by so short a step
 AT_EDGE = 0.99  # share of the radius at which a step has reached it
-ABSURD = 1e3  # radii beyond which a whole step is not worth an evaluation
-WIDE_GAIN = 0.1  # share of the violation's predicted reduction that a step beyond the trust region must deliver
-WIDE_TRIALS, CONFINED_TRIALS = 5, 4  # after these, restoration or a smaller trust region has the better direction
-CLIFF = 1e2  # a rise of the objective by so many times its size and its predicted change is a jump
-INSIDE = 1e-12  # share of a constraint's size that keeps rounding from breaking it
 MEMORY = 5  # objectives that a nonmonotone search looks back on
 RESTORATION_CURVATURE = 1e-2  # restoration's first quasi-Newton matrix; small, to start near Gauss-Newton
-
-
-class _Trials(Trials):
-    """The filter judges the points along a QP's step. ``slope`` is the objective's, and ``noise`` its likely error."""
-
-    def __init__(self, context: Context, filter: Filter, start: Point, step: Step, slope: float, noise: float) -> None:
-        self.context, self.filter, self.start, self.step = context, filter, start, step
-        self.slope, self.noise = slope, noise
-
-    def at(self, length: float) -> Point | None:
-        return self.context.evaluator.at(self.start, self.step.direction, length)
-
-    def accepts(self, trial: Point, length: float) -> bool:
-        start = self.start
-        if self.step.wide and trial.l1_violation >= (1 - WIDE_GAIN * length) * start.l1_violation:
-            return False
-        current, pair = (start.l1_violation, start.f), (trial.l1_violation, trial.f)
-        return self.filter.admits(current, pair, self.slope, length, self.context.scales.objective, self.noise)
-
-    def complete(self, trial: Point) -> bool:
-        return self.context.evaluator.differentiate(trial)
-
-    def corrected(self, trial: Point) -> Point | None:
-        """The trial moved back to the active constraints, if their curvature has spoilt it (the Maratos effect)."""
-        if self.step.wide or not (self.step.factored and trial.c.size):
-            return None
-        point, limits = self.start, self.context.limits
-        step = trial.x - point.x
-        excess = trial.c - point.c - point.jacobian.dot(step)
-        if trial.l1_violation and trial.f - point.f > CLIFF * (abs(point.f) + abs(point.gradient.dot(step))):
-            # The objective is a penalty value wherever an inequality is broken: go just inside those.
-            shortfall = limits.shortfall(trial.c) * (limits.lower < limits.upper)[step.size :]
-            excess = -2 * shortfall - INSIDE * np.sign(shortfall) * limits.size
-        elif trial.l1_violation < max(point.l1_violation, NEGLIGIBLE):
-            return None
-        correction = self.context.qp.correction(excess)
-        if not (relative_size(correction, point.x) > NO_CORRECTION and largest(correction) < largest(step)):
-            return None
-        return self.context.evaluator.at(trial, correction, 1.0)
+MOVED, SOLVED, BLOCKED = range(3)  # by a step; at the iterate; until the constraints have been restored
 
 
 class SQPStep(StepKind):
     saved = (*StepKind.saved, "region", "subproblem", "filter", "restoration", "flat")
+    # `equip` makes these from the rest.
+    program: QuadraticProgram
+    trials: FilterTrials
+    exact: bool
+    cautious: bool
+    linear: Mask
 
     def __init__(self, context: Context, state: State, model: HessianModel, tactics: Tactics) -> None:
         super().__init__(context, state, model, tactics)
@@ -92,119 +56,145 @@ class SQPStep(StepKind):
         self.restoration: Restoration | None = None
         self.flat = False  # the last Hessian was zero
 
+    def equip(self) -> None:
+        context, state, evaluator = self.context, self.state, self.context.evaluator
+        if self.program is None:
+            self.exact, self.cautious, self.linear = self.model.exact, self.tactics.cautious, context.problem.linear
+            self.subproblem.equip(evaluator.n, evaluator.m)
+            self.trials = FilterTrials(context, self.filter, self.subproblem.proposal, self.subproblem.quadratic)
+            self.program = context.blank_program(state.point)
+        context.equip(self.program, self.model)
+        state.equip()
+
+    def is_ordinary(self) -> bool:
+        return self.restoration is None and not self.state.point.l1_violation > self.filter.ceiling
+
     def iterate(self) -> None:
-        if self.restoration is not None or self.state.point.l1_violation > self.filter.ceiling or not self._optimise():
-            self._restore()
+        if not self.advance():
+            raise Converged
+
+    def advance(self) -> bool:
+        ending = BLOCKED
+        if self.is_ordinary():
+            if self.program is None:
+                with cython.gil:
+                    self.equip()
+            ending = self._optimise(self.state, self.state.point, self.subproblem.proposal)
+        if ending == BLOCKED:
+            with cython.gil:
+                self._restore()
+        return ending != SOLVED
 
     def confine(self, radius: float) -> None:
         self.region.radius = min(self.region.radius, radius)
 
-    def _optimise(self) -> bool:
-        """False if the constraints need restoration first."""
-        state, region, accuracy, termination = self.state, self.region, self.context.accuracy, self.context.termination
-        point, failures, program = state.point, 0, None
-        while region.radius > SMALLEST_RADIUS:
-            step = None
-            if program is None:
-                program = self._load_program()
-                step = self.subproblem.from_active_set(point, state.y, state.active, region)
-            if step is None:
-                residual = max(point.violation, termination.stationarity(point, state.y))
-                widen = not (failures or self.tactics.cautious)
-                step = self.subproblem.confined(program, point, state.y, region, residual, widen)
-            if step is None:
-                return False
-            if accuracy.differenced and accuracy.review(point, step.y, step.direction, termination):
-                program = None
+    def _optimise(self, state: State, point: Point, proposal: ProposedStep) -> int:
+        failures, self.loaded = 0, False
+        while self.region.radius > SMALLEST_RADIUS:
+            if not self._propose(state, point, not (failures or self.cautious)):
+                return BLOCKED
+            if self._doubts(point, proposal):
+                self.loaded = False
                 continue
-            if self._lacks_multipliers(step):
-                state.y, program = step.y, None
-                continue
-            self.proves_minimum = self._shows_minimum(step)
-            newton = self.model.exact and step.factored and not step.convexified and step.size < region.radius / 2
-            if (y := termination.final_multipliers(point, step.y, step.size, newton)) is not None:
-                state.y, state.active = y, step.active
-                raise Converged
-            search = self._search(step)
-            if search.point is not None:
-                self._accept(step, search)
-                return True
-            if step.wide:
-                return False
+            self.proves_minimum = self._shows_minimum(proposal)
+            newton = self.exact and proposal.factored and not proposal.shift and proposal.size < self.region.radius / 2
+            if self.context.termination.shows_solution(point, proposal.y, proposal.size, newton):
+                state.adopt(proposal.y, 1.0, proposal.active)
+                return SOLVED
+            if self.trials.search_from(point, self.region.radius):
+                self._accept(state, point, proposal, self.trials.trial, self.trials.length)
+                return MOVED
+            if proposal.wide:
+                return BLOCKED
             failures += 1
-            # The few trials of a confined search may fail for the step's length alone.
-            sharpened = (failures > 1 or not step.confined) and accuracy.sharpen(point)
-            if (failures == 2 and self.model.reset(self.context.scales.objective)) or sharpened:
-                program = None
-                region.widen(1.0)
-            else:
-                region.reject(step.size, search.length)
-            if failures > 1 and termination.grade(point, step.y):
-                state.y = step.y
-                break
-        if termination.nearly_feasible(point):
-            raise Stop(Outcome.stalled)
-        region.radius = 1.0
-        return False
+            with cython.gil:
+                if not self._retreat(point, proposal, failures):
+                    break
+        with cython.gil:
+            if self.context.termination.nearly_feasible(point):
+                raise Stop(Outcome.stalled)
+        self.region.radius = 1.0
+        return BLOCKED
 
-    def _load_program(self) -> QuadraticProgram:
-        state, point, qp = self.state, self.state.point, self.context.qp
-        lower, upper = self.context.limits.room(point.x, point.c)
-        program = self.model.program(point, state.y, lower, upper)
-        self.flat = not largest(program.hessian.values)
-        if self.flat:
-            if self.context.scales.slope == 0:  # without an objective the shortest step is the best
-                program = program.replace(convex=True, regularization=relative_metric(point.x))
-            elif lower.size > LARGE and not (self.subproblem.quadratic or state.y.any()):
-                # All the curvature is the constraints'. Without multipliers the QP would be an LP, costly and far off.
-                state.y = equality_multipliers(qp, program)
-                program = self.model.program(point, state.y, lower, upper)
-        qp.load(program)
-        return program
+    def _propose(self, state: State, point: Point, widen: bool) -> bool:
+        """Solve the QP; false if its constraints cannot be met."""
+        if not self.loaded:
+            self._load(point)
+            if self.subproblem.from_active_set(point, state.y, state.active, self.region.radius):
+                return True
+        residual = max(point.violation, self.context.termination.stationarity(point, state.y))
+        return self.subproblem.confined(self.program, point, state.y, self.region, residual, widen)
 
-    def _lacks_multipliers(self, step: Step) -> bool:
-        """Whether the QP was an LP only for want of multipliers, so that nothing but the trust region held its step."""
-        if not (self.flat and step.size >= AT_EDGE * self.region.radius and self.context.scales.slope):
+    def _load(self, point: Point) -> None:
+        self.context.pose(self.program, self.model, point, self.state.y)
+        self.flat, self.loaded = not largest(self.program.hessian.values), True
+        if self.flat and (
+            self.context.scales.slope == 0 or self.context.evaluator.n + self.context.evaluator.m > LARGE
+        ):
+            with cython.gil:
+                self._find_curvature(self.program, point)
+        self.context.qp.take(self.program)
+
+    def _find_curvature(self, program: QuadraticProgram, point: Point) -> None:
+        if self.context.scales.slope == 0:  # without an objective the shortest step is the best
+            program.convex, program.regularization = True, relative_metric(point.x)
+        elif not (self.subproblem.quadratic or self.state.y.any()):
+            # All the curvature is the constraints'. Without multipliers a large QP would be an LP, costly and far off.
+            self.state.y = equality_multipliers(self.context.qp, program)
+            self.model.refresh(program, point, self.state.y)
+
+    def _doubts(self, point: Point, proposal: ProposedStep) -> bool:
+        """Whether the QP must be posed again, with the better differences or multipliers that are now in place."""
+        if self.context.accuracy.differenced:
+            with cython.gil:
+                if self.context.accuracy.review(point, proposal.y, proposal.step, self.context.termination):
+                    return True
+        if not self._lacks_multipliers(proposal):
             return False
-        curved = ~self.context.problem.linear
-        return bool(step.y[curved].any() and not self.state.y[curved].any())
+        self.state.adopt(proposal.y, 1.0, self.state.active)
+        return True
 
-    def _shows_minimum(self, step: Step) -> bool:
+    def _lacks_multipliers(self, proposal: ProposedStep) -> bool:
+        """Whether the QP was an LP only for want of multipliers, so that nothing but the trust region held its step."""
+        if not (self.flat and proposal.size >= AT_EDGE * self.region.radius and self.context.scales.slope):
+            return False
+        return any_outside(proposal.y, self.linear) and not any_outside(self.state.y, self.linear)
+
+    def _shows_minimum(self, proposal: ProposedStep) -> bool:
         """Whether the QP's inertia proves the curvature at the end of this step."""
-        if not step.factored or step.convexified or self.context.qp.space.weak:
+        if not proposal.factored or proposal.shift or self.context.qp.space.weak:
             return False
         if self.subproblem.quadratic:
             return True
-        return step.size < CLOSE and largest_difference(step.y, self.state.y) <= CLOSE * largest(step.y)
+        return proposal.size < CLOSE and largest_difference(proposal.y, self.state.y) <= CLOSE * largest(proposal.y)
 
-    def _search(self, step: Step) -> SearchResult:
-        point, scales, size = self.state.point, self.context.scales, step.size
-        if not size > NO_STEP:
-            return SearchResult(None, 0.0)
-        slope = 0.0 if step.wide else inner(point.gradient, step.direction)
-        noise = ROUNDING * max(abs(point.f), CANCELLED * scales.slope)
-        if self.context.accuracy.differenced:
-            noise = max(noise, self.context.accuracy.objective_noise(point))
-        trials = _Trials(self.context, self.filter, point, step, slope, noise)
-        if step.wide:
-            return trials.search(1.0, 0.0, WIDE_TRIALS, 0.0)
-        to_edge = self.region.radius / size
-        first = to_edge if to_edge * ABSURD < 1 and not self.subproblem.quadratic else 1.0
-        shortest = HOPELESS_LENGTH * min(1, to_edge) if point.l1_violation > INFEASIBLE else SHORTEST_MOVE / size
-        return trials.search(first, shortest, CONFINED_TRIALS if step.confined else TRIALS, slope)
+    def _retreat(self, point: Point, proposal: ProposedStep, failures: int) -> bool:
+        """Prepare another attempt after a search has failed; false if the point will do as it is."""
+        context = self.context
+        # The few trials of a confined search may fail for the step's length alone.
+        sharpened = (failures > 1 or not proposal.confined) and context.accuracy.sharpen(point)
+        if (failures == 2 and self.model.reset(context.scales.objective)) or sharpened:
+            self.loaded = False
+            self.region.widen(1.0)
+        else:
+            self.region.reject(proposal.size, self.trials.length)
+        if failures > 1 and context.termination.grade(point, proposal.y):
+            self.state.y = proposal.y
+            return False
+        return True
 
-    def _accept(self, step: Step, search: SearchResult) -> None:
-        state, point, scales, (trial, length, corrected) = self.state, self.state.point, self.context.scales, search
-        assert trial is not None
-        self.region.accept(largest(step.direction), step.size, length)
-        y = state.y if step.rough or step.wide or scales.slope == 0 else step.y
-        self.model.update(point, trial, y)
-        if length < 1 and self.model.exact:
-            y = state.y + length * (y - state.y)
+    def _accept(self, state: State, point: Point, proposal: ProposedStep, trial: Point, length: float) -> None:
+        self.region.accept(largest(proposal.step), proposal.size, length)
+        if proposal.note.inexact or proposal.wide or self.context.scales.slope == 0:  # no multipliers to keep
+            self.model.follow(point, trial, state.y)
+            state.adopt(state.y, 1.0, proposal.active)
+        else:
+            self.model.follow(point, trial, proposal.y)
+            state.adopt(proposal.y, length if self.exact else 1.0, proposal.active)
         self.filter.remember((point.l1_violation, point.f), (trial.l1_violation, trial.f))
-        state.active = step.active
-        state.move(trial, y, length, step.note + ", corrected" if corrected else step.note)
-        scales.follow(trial)
+        proposal.note.corrected = self.trials.corrected
+        state.follow(trial, length, proposal.note)
+        self.context.scales.follow(trial)
 
     def _restore(self) -> None:
         state = self.state

@@ -1,19 +1,26 @@
 """The QP of the SQP step: a warm-started active-set solve first, else the interior-point method in a trust region."""
 
-from functools import partial
+import cython
 
 from sequad.convergence._measures import relative_metric, relative_size
 from sequad.convergence.point import Point
 from sequad.convergence.scales import Scales
-from sequad.engine.globalisation.trust_region import LARGEST_RADIUS, TrustRegion
+from sequad.engine.globalisation.trust_region import TrustRegion
 from sequad.engine.steps.kind import Tactics
 from sequad.kkt.definite import positive_semidefinite
-from sequad.linalg._arrays import inner
+from sequad.linalg._arrays import inner, new_vector
 from sequad.linalg.matrix import largest
 from sequad.problem import Vector
-from sequad.qp.program import ActiveSet, QPSolution, QPStatus, QuadraticProgram
-from sequad.qp.solver import ITERATION_LIMIT, WARM_STEPS, QPSolver
+from sequad.qp.program import ActiveSet, QPSolution, QuadraticProgram
+from sequad.qp.solver import QPSolver
 from sequad.storage.part import Part
+
+if not cython.compiled:
+    from sequad.engine._journal import Note
+    from sequad.engine.globalisation.trust_region import LARGEST_RADIUS
+    from sequad.qp.interior._method import Request
+    from sequad.qp.program import INFEASIBLE, SOLVED
+    from sequad.qp.solver import ITERATION_LIMIT, WARM_STEPS
 
 ELASTIC_WEIGHT = 1e5  # times the gradient: a larger multiplier means that the constraints can hardly be met
 UNMET = 1e-4  # share of the violation that an elastic step may leave in the linearised constraints
@@ -34,162 +41,174 @@ PRIMAL_FLOOR, GAP_FLOOR = 0.1, 1e-2  # the least sizes of a QP's terms: of a ste
 ROUGH = 1e-5  # a QP left with a larger error gives a direction, but no multipliers to keep
 
 
-class Step:
-    """``solver`` is the name of what solved the QP."""
+class ProposedStep(QPSolution):
+    """A QP's solution as the SQP step needs to know it. Each QP overwrites the last."""
 
-    def __init__(self, solution: QPSolution, size: float, solver: str) -> None:
-        self.direction, self.y, self.active = solution.step, solution.y, solution.active
-        self.size = size  # relative to the variables
-        self.factored = solution.error == 0  # the QP solver holds the factorisation of its active set
-        self.rough = solution.error > ROUGH  # the QP was not solved
-        self.convexified = solution.shift > 0  # by an inertia correction
-        self.confined = False  # a smaller trust region would turn it
-        self.wide = False  # only a step beyond the trust region meets the linearised constraints
-        self.note = _note(solver, solution.iterations, solution.shift)
-
-
-def _note(solver: str, iterations: int, shift: float) -> str:
-    note = f"{solver} {iterations}"
-    return f"{note}, inertia correction {shift:.0e}" if shift > 0 else note
+    size: float  # of the step, relative to the variables
+    factored: bool  # the QP solver holds the factorisation of its active set
+    confined: bool  # a smaller trust region would turn it
+    wide: bool  # only a step beyond the trust region meets the linearised constraints
+    note: "Note"
 
 
 class Subproblem(Part):
     """``quadratic`` says that the problem is itself a QP, and ``exact`` that the Hessian is its own."""
 
-    saved = ("scales", "limits", "qp", "tactics", "equalities_only", "quadratic", "whole", "shift")
+    saved = ("scales", "limits", "qp", "long_steps", "convexify", "equalities_only", "quadratic", "whole", "shift")
+    proposal: ProposedStep  # the last solution
 
     def __init__(self, scales: Scales, qp: QPSolver, tactics: Tactics, quadratic: bool, exact: bool) -> None:
-        self.scales, self.limits, self.qp, self.tactics = scales, scales.limits, qp, tactics
+        self.scales, self.limits, self.qp = scales, scales.limits, qp
+        self.long_steps, self.convexify = tactics.long_steps, not tactics.nonconvex
         self.equalities_only, self.quadratic = scales.limits.equalities_only(), quadratic
         self.whole = quadratic and exact  # whether to try the problem as one convex QP
         self.shift = FIRST_SHIFT * scales.objective  # the last inertia correction
 
-    def from_active_set(self, point: Point, y: Vector, active: ActiveSet, region: TrustRegion) -> Step | None:
-        """The loaded QP's solution, if it is near the last active set and fit to take."""
-        only = self.equalities_only
-        solution = self.qp.from_active_set(active, y, WARM_STEPS, self.shift if only else -1.0, only)
-        if solution is None:
-            return None
-        self.shift = solution.shift or self.shift
-        size = relative_size(solution.step, point.x)
-        bounded = not (self.tactics.long_steps or (self.quadratic and size < LARGEST_RADIUS))
-        if only and bounded and size > OVERSHOOT * region.radius:
-            solution, size = self._shortened(solution, size, point, y, OVERSHOOT * region.radius)
-        elif not only and ((bounded and size > region.radius) or self._suspect(solution, point, y)):
-            return None
-        return Step(solution, size, "active set")
+    def equip(self, n: int, m: int) -> None:
+        self.proposal, self._shorter = ProposedStep.__new__(ProposedStep), QPSolution.__new__(QPSolution)
+        self.proposal.make_room(n, m)
+        if self.equalities_only:
+            self._shorter.make_room(n, m)
+        self._lower, self._upper, self._large = new_vector(n + m), new_vector(n + m), n + m > LARGE
+        self._constrained = m > 0
 
-    def _suspect(self, solution: QPSolution, point: Point, y: Vector) -> bool:
+    def from_active_set(self, point: Point, y: Vector, active: ActiveSet, radius: float) -> bool:
+        """Propose the loaded QP's solution, if it is near the last active set and fit to take."""
+        only = self.equalities_only
+        if not self.qp.write_warm(self.proposal, active, y, WARM_STEPS, self.shift if only else -1.0, only, 0.0):
+            return False
+        self.shift = self.proposal.shift or self.shift
+        size = relative_size(self.proposal.step, point.x)
+        bounded = not (self.long_steps or (self.quadratic and size < LARGEST_RADIUS))
+        if only and bounded and size > OVERSHOOT * radius:
+            size = self._shorten(self.proposal, size, point, y, OVERSHOOT * radius)
+        elif not only and ((bounded and size > radius) or self._suspect(point, y)):
+            return False
+        _describe(self.proposal, size, False)
+        return True
+
+    def _suspect(self, point: Point, y: Vector) -> bool:
         """Whether a stationary point of the QP lies uphill, or rests on constraints that can hardly be met."""
         rounding = UPHILL * (self.scales.objective + abs(point.f))
-        uphill = point.l1_violation < FEASIBLE and inner(point.gradient, solution.step) > rounding
-        return uphill or self._wild(solution.y, point, y)
+        uphill = point.l1_violation < FEASIBLE and inner(point.gradient, self.proposal.step) > rounding
+        return uphill or self._wild(point, y)
 
-    def _wild(self, multipliers: Vector, point: Point, y: Vector) -> bool:
-        if largest(multipliers) <= self.scales.objective:
+    def _wild(self, point: Point, y: Vector) -> bool:
+        if largest(self.proposal.y) <= self.scales.objective:
             return False
-        return self.limits.largest_price(multipliers) > self._elastic_weight(point, y)
+        return self.limits.largest_price(self.proposal.y) > self._elastic_weight(point, y)
 
     def _elastic_weight(self, point: Point, y: Vector) -> float:
         last = LAST_MULTIPLIERS * self.limits.largest_price(y)
         return ELASTIC_WEIGHT * max(self.scales.objective, largest(point.gradient), last)
 
-    def _shortened(
-        self, solution: QPSolution, size: float, point: Point, y: Vector, radius: float
-    ) -> tuple[QPSolution, float]:
-        """Regularise the Hessian, as a trust region would, for as long as that shortens the step."""
+    def _shorten(self, proposal: ProposedStep, size: float, point: Point, y: Vector, radius: float) -> float:
+        """Regularise the Hessian, as a trust region would, for as long as that shortens the step. Returns its size."""
         shift = largest(point.gradient) / (radius * max(1.0, largest(point.x)))
         while size > radius:
-            shift = max(shift, SHIFT_GROWTH * solution.shift)
-            shorter = self.qp.from_active_set(solution.active, y, 1, shift, True, shift)
-            if shorter is None or not (new_size := relative_size(shorter.step, point.x)) < SHORTER * size:
-                return self.qp.from_active_set(solution.active, y, 1, shift, True, solution.shift) or solution, size
-            solution, size = shorter, new_size
-        return solution, size
+            shift = max(shift, SHIFT_GROWTH * proposal.shift)
+            found = self.qp.write_warm(self._shorter, proposal.active, y, 1, shift, True, shift)
+            if not (found and relative_size(self._shorter.step, point.x) < SHORTER * size):
+                self.qp.write_warm(proposal, proposal.active, y, 1, shift, True, proposal.shift)  # for its factors
+                break
+            proposal.assign(self._shorter)
+            size = relative_size(proposal.step, point.x)
+        return size
 
     def confined(
         self, program: QuadraticProgram, point: Point, y: Vector, region: TrustRegion, residual: float, widen: bool
-    ) -> Step | None:
-        """The loaded QP's solution within the trust region; None if the linearised constraints cannot be met.
+    ) -> bool:
+        """Propose the loaded QP's solution within the trust region; false if the linearised constraints cannot be met.
 
         ``residual`` says how far the point is from a solution. With ``widen`` the step may leave the region.
         """
-        if widen and self.whole and (step := self._whole_problem(program, point)) is not None:
-            return step
-        limits, n = self.limits, point.x.size
-        lower, upper = limits.room(point.x, point.c, region.radius)
-        self.qp.set_bounds(lower, upper)
-        tolerance = min(LOOSEST, max(TIGHTEST, FORCING * residual)) if lower.size > LARGE else TIGHTEST
-        solution = self._within_region(point, y, region.length, tolerance)
-        if solution is not None:
-            return self._step(
-                solution, point, limits.without_region(solution.active, point.x, region.radius), confined=True
-            )
-        if not (widen and ((lower > program.lower) | (upper < program.upper))[:n].any()):
-            return None
-        # Perhaps the region alone is in the way. Regularisation in its place lets only the constraints go further.
-        self.qp.load(
-            program.replace(regularization=self._steepness(point) / max(region.radius, 1.0) * relative_metric(point.x))
-        )
-        solution = self.qp.interior(
-            floors=self._floors(point), tolerance=tolerance, limit=HARD_LIMIT, convexify=True, last_shift=self.shift
-        )
-        return (
-            self._step(solution, point, solution.active, confined=False, wide=True)
-            if solution.error <= LOOSEST
-            else None
-        )
+        if widen and self.whole:
+            with cython.gil:
+                if self._whole_problem(program, point):
+                    return True
+        self.limits.write_room(self._lower, self._upper, point.x, point.c, region.radius)
+        self.qp.bound(self._lower, self._upper)
+        tolerance = min(LOOSEST, max(TIGHTEST, FORCING * residual)) if self._large else TIGHTEST
+        if self._within_region(point, y, region.length, tolerance):
+            self.limits.drop_region(self.proposal.active, point.x, region.radius)
+            self._propose(point, True)
+            return True
+        with cython.gil:
+            return widen and self._beyond_region(program, point, region.radius, tolerance)
 
-    def _whole_problem(self, program: QuadraticProgram, point: Point) -> Step | None:
-        """The solution of a problem that is itself a convex QP, which needs no trust region. Tried once."""
+    def _beyond_region(self, program: QuadraticProgram, point: Point, radius: float, tolerance: float) -> bool:
+        """Perhaps the region alone is in the way. Regularisation in its place lets only the constraints go further."""
+        if not ((self._lower > program.lower) | (self._upper < program.upper))[: point.x.size].any():
+            return False
+        metric = self._steepness(point) / max(radius, 1.0) * relative_metric(point.x)
+        self.qp.load(program.replace(regularization=metric))
+        request = _request(self._steepness(point), -1.0, tolerance, HARD_LIMIT, True, self.shift)
+        self.qp.write_interior(self.proposal, request, None, None, None)
+        if not self.proposal.error <= LOOSEST:
+            return False
+        self._propose(point, False)
+        self.proposal.wide = True
+        return True
+
+    def _whole_problem(self, program: QuadraticProgram, point: Point) -> bool:
+        """Propose the solution of a problem that is itself a convex QP, which needs no trust region. Tried once."""
         self.whole = False
         if not (program.convex or positive_semidefinite(program.hessian)):
-            return None
+            return False
         self.qp.load(program.replace(convex=True))
-        solution = self.qp.interior(floors=self._floors(point))
-        if solution.error > LOOSEST or not relative_size(solution.step, point.x) < UNBOUNDED:
-            return None
-        return self._step(solution, point, solution.active)
+        request = _request(self._steepness(point), -1.0, TIGHTEST, ITERATION_LIMIT, False, 0.0)
+        self.qp.write_interior(self.proposal, request, None, None, None)
+        if self.proposal.error > LOOSEST or not relative_size(self.proposal.step, point.x) < UNBOUNDED:
+            return False
+        self._propose(point, False)
+        return True
 
-    def _within_region(self, point: Point, y: Vector, length: float, tolerance: float) -> QPSolution | None:
-        """The QP as it is if that goes well, else in elastic mode; None if the constraints cannot be met."""
-        large = point.x.size + y.size > LARGE
-        floors, convexify = self._floors(point), not self.tactics.nonconvex
-        solve = partial(
-            self.qp.interior, floors=floors, tolerance=tolerance, convexify=convexify, last_shift=self.shift
+    def _within_region(self, point: Point, y: Vector, length: float, tolerance: float) -> bool:
+        """The QP as it is if that goes well, else in elastic mode; false if the constraints cannot be met."""
+        request = _request(
+            self._steepness(point), -1.0 if self._large else length, tolerance, WARM_LIMIT, self.convexify, self.shift
         )
-        if large and y.any():
-            solution = solve(warm=(y, WARM_SHARE), limit=WARM_LIMIT)
-            usable = solution.error <= USABLE * tolerance and self._meets(point, solution)
-            if (usable or solution.status is QPStatus.solved) and not self._wild(solution.y, point, y):
-                return solution
-        limit = HARD_LIMIT if y.size and convexify else ITERATION_LIMIT
-        solution = solve(length=None if large else length, limit=limit)
-        usable = large and solution.error <= USABLE * tolerance and self._meets(point, solution)
-        if not y.size or ((usable or solution.error <= LOOSEST) and not self._wild(solution.y, point, y)):
-            return solution
+        if self._large and largest(y):
+            self.qp.write_interior(self.proposal, request, y, None, None)
+            if (self._usable(point, tolerance) or self.proposal.code == SOLVED) and not self._wild(point, y):
+                return True
+        request.limit = HARD_LIMIT if self._constrained and self.convexify else ITERATION_LIMIT
+        self.qp.write_interior(self.proposal, request, None, None, None)
+        usable = self.proposal.error <= LOOSEST or (self._large and self._usable(point, tolerance))
+        if not self._constrained or (usable and not self._wild(point, y)):
+            return True
         feasible = point.l1_violation <= FEASIBLE
-        if solution.status is QPStatus.infeasible and not feasible:
-            return None
-        solution = solve(length=length, penalty=self._elastic_weight(point, y) * self.limits.weight)
-        return solution if feasible or self._meets(point, solution) else None
+        if self.proposal.code == INFEASIBLE and not feasible:
+            return False
+        request.length, request.limit = length, ITERATION_LIMIT
+        with cython.gil:
+            self.qp.write_interior(
+                self.proposal, request, None, self._elastic_weight(point, y) * self.limits.weight, None
+            )
+            return feasible or self._meets(point)
 
-    def _meets(self, point: Point, solution: QPSolution) -> bool:
-        left = self.limits.violations(point.c + point.jacobian.dot(solution.step))[0]
+    def _usable(self, point: Point, tolerance: float) -> bool:
+        with cython.gil:
+            return self.proposal.error <= USABLE * tolerance and self._meets(point)
+
+    def _meets(self, point: Point) -> bool:
+        left = self.limits.l1_violation(point.c + point.jacobian.dot(self.proposal.step))
         return left <= MET + UNMET * point.l1_violation
 
     def _steepness(self, point: Point) -> float:
         return self.scales.steepness(point) or 1.0
 
-    def _floors(self, point: Point) -> tuple[float, float, float]:
-        steepness = self._steepness(point)
-        return PRIMAL_FLOOR, steepness, GAP_FLOOR * steepness
+    def _propose(self, point: Point, confined: bool) -> None:
+        self.shift = self.proposal.shift or self.shift
+        _describe(self.proposal, relative_size(self.proposal.step, point.x), self.qp.is_interior)
+        self.proposal.confined, self.proposal.note.unconfined = confined, not confined
 
-    def _step(
-        self, solution: QPSolution, point: Point, active: ActiveSet, confined: bool = False, wide: bool = False
-    ) -> Step:
-        self.shift = solution.shift or self.shift
-        step = Step(solution, relative_size(solution.step, point.x), self.qp.name)
-        step.active, step.confined, step.wide = active, confined, wide
-        step.note += ", no trust region" * (not confined) + ", inexact" * step.rough
-        return step
+
+def _describe(proposal: ProposedStep, size: float, interior: bool) -> None:
+    proposal.size, proposal.factored, proposal.confined, proposal.wide = size, proposal.error == 0, False, False
+    proposal.note = Note(proposal.iterations, proposal.shift, interior, False, proposal.error > ROUGH, False)
+
+
+def _request(steepness: float, length: float, tolerance: float, limit: int, convexify: bool, shift: float) -> "Request":
+    floors = PRIMAL_FLOOR, steepness, GAP_FLOOR * steepness
+    return Request(length, WARM_SHARE, tolerance, shift, floors, limit, True, convexify)

@@ -2,10 +2,12 @@ from collections.abc import Callable
 
 from sequad.problem import Vector
 from sequad.qp._workspace import Workspace
-from sequad.qp.program import ActiveSet
+from sequad.qp.program import ActiveSet, QPSolution
 
+# For compiled modules only.
 def solve_warm(
     space: Workspace,
+    solution: QPSolution,
     working_set: ActiveSet,
     multipliers: Vector,
     steps: int,
@@ -13,4 +15,4 @@ def solve_warm(
     check: Callable[[], None] | None,
     trusted: bool,
     shift: float,
-) -> tuple[int, float]: ...
+) -> bool: ...

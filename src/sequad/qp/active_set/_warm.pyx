@@ -6,6 +6,7 @@ from sequad.linalg._arrays cimport entries, sides
 from sequad.linalg._vectors cimport norm
 from sequad.kkt._equilibrated cimport next_shift
 from sequad.qp._workspace cimport Workspace
+from sequad.qp.program cimport SOLVED, QPSolution
 
 cdef double SOLVE_TOLERANCE = 1e-11  # residual of the KKT system: four digits below the default tol
 cdef double LAST_DIGITS = 1e-15  # where a refinement costs next to nothing, so that a linear constraint is met exactly
@@ -20,24 +21,29 @@ cdef int MANY_CHANGES = 30  # more than this must halve at each step, or going o
 cdef int CHEAP_PIVOTING = 300  # order beyond which only the given active set is worth a pivoted factorisation
 
 
-cpdef (int, double) solve_warm(Workspace space, working_set, multipliers, int steps,
-                               double last_shift, check, bint trusted, double shift):
-    """Solve from an active set and multipliers. Returns the steps taken, 0 on failure, and the Hessian's shift.
+cdef bint solve_warm(Workspace space, QPSolution solution, working_set, multipliers, int steps,
+                     double last_shift, check, bint trusted, double shift) except -1 nogil:
+    """Solve from an active set and multipliers. On failure the solution is left as it is.
 
     A Hessian that is not positive definite on the free space fails, unless ``last_shift`` is given: then it is shifted.
     """
     cdef const signed char* active = sides(working_set, space.size)
     cdef const double* y = entries(multipliers, space.m)
-    cdef (int, double) found
-    if not space.is_long:
-        return take_steps(space, active, y, steps, last_shift, check, trusted, shift)
-    with nogil:
-        found = take_steps(space, active, y, steps, last_shift, check, trusted, shift)
-    return found
+    cdef int taken
+    if space.is_long:
+        with nogil:
+            taken = take_steps(space, active, y, steps, last_shift, check, trusted, &shift)
+    else:
+        taken = take_steps(space, active, y, steps, last_shift, check, trusted, &shift)
+    if taken:
+        space.write_solution(solution, SOLVED, taken, shift, 0)
+    return taken > 0
 
 
-cdef (int, double) take_steps(Workspace space, const signed char* active, const double* y, int steps,
-                              double last_shift, check, bint trusted, double shift) except * nogil:
+cdef int take_steps(Workspace space, const signed char* active, const double* y, int steps,
+                    double last_shift, check, bint trusted, double* final_shift) except -1 nogil:
+    """The steps that it took, or 0 on failure."""
+    cdef double shift = final_shift[0]
     cdef int i, step, changes, fewest = 2 * space.size + 2, taken = 0
     for i in range(space.size):
         if space.lower[i] == space.upper[i]:
@@ -65,8 +71,8 @@ cdef (int, double) take_steps(Workspace space, const signed char* active, const 
         if (step >= FREE_STEPS and changes >= fewest) or changes > max(MANY_CHANGES, fewest // 2):
             break
         fewest = changes
-    space.kkt.may_pivot = True
-    return taken, shift
+    space.kkt.may_pivot, final_shift[0] = True, shift
+    return taken
 
 
 cdef int solve_working_set(Workspace space, const double* y, double shift) except -1 nogil:

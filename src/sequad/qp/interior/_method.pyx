@@ -1,14 +1,13 @@
 """The infeasible primal-dual interior-point method, with Mehrotra's predictor-corrector and Gondzio's correctors."""
 
+cimport cython
 from libc.math cimport INFINITY, fabs, hypot, isfinite
 
-from sequad.linalg._matrix cimport require
+from sequad.linalg._arrays cimport entries
 from sequad.linalg._vectors cimport clip, norm
 from sequad.qp.interior._path cimport CentralPath
 from sequad.qp._workspace cimport Workspace
-
-cdef enum:  # as in QPStatus
-    SOLVED, INFEASIBLE, UNBOUNDED, STALLED
+from sequad.qp.program cimport INFEASIBLE, SOLVED, STALLED, UNBOUNDED
 
 cdef double MARGIN = 0.1  # of the expected step: how far inside its bounds a start lies
 cdef double BOUNDARY = 0.995  # share of the way to the boundary that a step goes
@@ -40,21 +39,28 @@ cdef int BLOCKED = 4  # short steps in a row after which the duality measure is 
 cdef int SEPARATE_STEPS = 25  # iterations for which a nonconvex QP may take unequal primal and dual steps
 
 
+@cython.final
 cdef class InteriorPoint(CentralPath):
-    cdef readonly int iterations
-    cdef readonly double error
-    cdef public int correctors
-    cdef int idle, blocked
-    cdef double first_duality, milestone, progress, proximal, least_dual, largest_y
+    cdef int start(self, Request request, y, penalty, softness) except -1 nogil:
+        """Lay out the workspace's program, and start from the multipliers y if they are given."""
+        self.convexify, self.last_shift = request.convexify, request.last_shift
+        self.prepare(self.space, penalty, softness, request.floors)
+        if y is not None:
+            self.start_warm(self.space, entries(y, self.m), request.share)
+        elif request.length >= 0:
+            self.start_near(self.space, request.length)
+        else:
+            with nogil:
+                self.start_cold()
+        return 0
 
     cdef void begin(self) noexcept nogil:
         self.iterations, self.idle, self.blocked, self.largest_y = 0, 0, 0, 0
         self.error, self.progress, self.milestone = INFINITY, INFINITY, INFINITY
         self.proximal, self.least_dual = FIRST_PROXIMAL, LEAST_DUAL
 
-    def start_near(self, double length):
+    cdef void start_near(self, Workspace space, double length) noexcept nogil:
         """Start on the central path just inside the bounds, for a solution expected within ``length`` of zero."""
-        cdef Workspace space = self.space
         cdef int i, j, k, n = self.n
         cdef double margin, miss, reach = 0, duality
         self.begin()
@@ -92,10 +98,8 @@ cdef class InteriorPoint(CentralPath):
             if j >= n and self.price[j] == 0 and not self.relaxed:
                 self.y[self.row[j]] += self.sign[k] * self.z[k]
 
-    def start_warm(self, const double[::1] y, double share):
+    cdef void start_warm(self, Workspace space, const double* y, double share) noexcept nogil:
         """Start at a zero step with the last QP's multipliers, and the pairs lifted by a share of their mean sizes."""
-        require(y.shape[0], self.m)
-        cdef Workspace space = self.space
         cdef int i, k, n = self.n
         cdef double slacks = 0, dual_size = 0
         self.begin()
@@ -113,12 +117,8 @@ cdef class InteriorPoint(CentralPath):
             self.s[k] = max(self.s[k], slacks * min(1, dual_size / self.z[k]) if self.z[k] else slacks)
             self.z[k] = slacks * dual_size / self.s[k] if self.s[k] > slacks else max(self.z[k], dual_size)
 
-    def start_cold(self):
+    cdef int start_cold(self) except -1 nogil:
         """Mehrotra's start: minimise with the bounds as least-squares terms, then move the pairs inside."""
-        with nogil:
-            self.cold()
-
-    cdef int cold(self) except -1 nogil:
         cdef int k
         cdef double primal = 0, dual = 0, product = 0, slacks = 0, multipliers = 0
         for k in range(self.pairs):
@@ -141,7 +141,7 @@ cdef class InteriorPoint(CentralPath):
             self.s[k], self.z[k] = max(self.s[k] + primal, LEAST_PAIR), max(self.z[k] + dual, LEAST_PAIR)
         return 0
 
-    def run(self, double tolerance, int limit, check=None):
+    cdef int run(self, double tolerance, int limit, check) except -1 nogil:
         """Go on to this accuracy or to ``limit`` iterations in all, and leave the best iterate in the workspace."""
         cdef int status
         self.error = INFINITY

@@ -16,8 +16,9 @@ cdef class CentralPath:
     cdef double[::1] y, dy, target, softness, infeasibility, product, jt_y
     cdef double[::1] s, z, ds, dz, sign, bound, offset, centring, old_ratio, new_ratio, kept_centring
 
-    cdef void add_extra(self, int row, double coefficient, double price, double lower, double upper) noexcept
-    cdef void add_bounds(self, int owner, double lower, double upper) noexcept
+    cdef int prepare(self, Workspace space, penalties, softnesses, (double, double, double) floors) except -1 nogil
+    cdef void add_extra(self, int row, double coefficient, double price, double lower, double upper) noexcept nogil
+    cdef void add_bounds(self, int owner, double lower, double upper) noexcept nogil
     cdef double measure(self, Workspace space) noexcept nogil
     cdef void evaluate(self, Workspace space, double* values, double* dual_size, double* objective) noexcept nogil
     cdef bint disproved(self, Workspace space) noexcept nogil

@@ -7,8 +7,7 @@ pair of a slack s = sign (u - bound) and a multiplier z.
 
 from libc.math cimport INFINITY, fabs, isfinite
 
-from sequad.linalg._arrays cimport new_indices, new_table
-from sequad.linalg._matrix cimport require
+from sequad.linalg._arrays cimport entries, new_indices, new_table
 from sequad.linalg._vectors cimport clip, dot, norm
 from sequad.kkt._equilibrated cimport next_shift
 from sequad.qp._workspace cimport Workspace
@@ -34,20 +33,17 @@ cdef class CentralPath:
         cdef int[::1] integers = new_indices(variables + pairs)
         self.row, self.owner = integers[:variables], integers[variables:]
 
-    def prepare(self, const double[::1] penalty=None, const double[::1] softness=None, floors=(1.0, 1.0, 1.0)):
+    cdef int prepare(self, Workspace space, penalties, softnesses, (double, double, double) floors) except -1 nogil:
         """Lay out the workspace's program.
 
         A row's violation v costs ``penalty |v|`` or ``v**2 / (2 softness)``; infinity and zero make it hard. The primal
         residual, dual residual and gap are relative to their terms, or to ``floors`` if those are larger.
         """
-        cdef Workspace space = self.space
+        cdef const double* penalty = NULL if penalties is None else entries(penalties, self.m)
+        cdef const double* softness = NULL if softnesses is None else entries(softnesses, self.m)
         cdef int i, n = self.n
-        if penalty is not None:
-            require(penalty.shape[0], self.m)
-        if softness is not None:
-            require(softness.shape[0], self.m)
         self.primal_floor, self.dual_floor, self.gap_floor = floors
-        self.relaxed = penalty is not None or softness is not None
+        self.relaxed = penalty != NULL or softness != NULL
         self.variables, self.pairs, self.shift, self.convexity = n, 0, 0, 0
         for i in range(n):
             self.u[i] = space.lower[i] if self.fixed(i) else 0
@@ -56,22 +52,23 @@ cdef class CentralPath:
         for i in range(self.m):
             self.y[i] = 0
             self.target[i] = space.lower[n + i] if self.fixed(n + i) else 0
-            self.softness[i] = 0 if softness is None else softness[i] / (space.cost * space.unit[n + i] ** 2)
+            self.softness[i] = 0 if softness == NULL else softness[i] / (space.cost * space.unit[n + i] ** 2)
             if self.unbounded_row(i):
                 continue
             if not self.fixed(n + i):
                 self.add_extra(i, -1, 0, space.lower[n + i], space.upper[n + i])
-            if penalty is not None and isfinite(penalty[i]):
+            if penalty != NULL and isfinite(penalty[i]):
                 self.add_extra(i, 1, penalty[i] * space.cost * space.unit[n + i], 0, INFINITY)
                 self.add_extra(i, -1, penalty[i] * space.cost * space.unit[n + i], 0, INFINITY)
+        return 0
 
-    cdef void add_extra(self, int row, double coefficient, double price, double lower, double upper) noexcept:
+    cdef void add_extra(self, int row, double coefficient, double price, double lower, double upper) noexcept nogil:
         cdef int j = self.variables
         self.row[j], self.coefficient[j], self.price[j], self.u[j] = row, coefficient, price, 0
         self.add_bounds(j, lower, upper)
         self.variables += 1
 
-    cdef void add_bounds(self, int owner, double lower, double upper) noexcept:
+    cdef void add_bounds(self, int owner, double lower, double upper) noexcept nogil:
         if isfinite(lower):
             self.owner[self.pairs], self.sign[self.pairs], self.bound[self.pairs] = owner, 1, lower
             self.pairs += 1
