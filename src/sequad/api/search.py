@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from time import perf_counter
@@ -14,6 +15,7 @@ from scipy.optimize import OptimizeResult
 from sequad.api.result import Result, result_of
 from sequad.api.solve import require_problem
 from sequad.engine.answer import Answer
+from sequad.engine.convoy import Batch
 from sequad.engine.run import Run
 from sequad.errors import Stop
 from sequad.evaluation.choice import gateway_for
@@ -32,6 +34,7 @@ from sequad.search.forks import CAN_FORK, on_forks
 from sequad.search.plan import COUNTS, STRATEGIES, UNLIMITED, Search, step_cost
 from sequad.search.rounds import conduct
 from sequad.search.start import GIVEN, End, Start, descend, new_run
+from sequad.search.threads import on_threads, threads_that_pay
 
 USUAL_STEPS = 2000  # the budget of a search that is given no limit: so many evaluations, each with its differences
 ENDINGS = {
@@ -236,26 +239,36 @@ def solve_batch(problems: Iterable[Problem], **options: Any) -> list[Result]:
     sent = problems
     if settings.derivatives == "jax":  # compiled functions take JAX's 64-bit mode along to a worker
         sent = [_prepared(problem, settings, problem.x0)[0] for problem in problems]
-    solve_one = partial(_solve_one, replace(settings, workers=1))
-    if count := _forks_for(sent, settings):
-        answers: Iterable[Answer] = on_forks(solve_one, sent, count)
+    each_alone = replace(settings, workers=1)
+    if settings.callback is None and all(problem.n + problem.m <= SMALL_ORDER and on_tape(problem) for problem in sent):
+        found: Iterable[Result] = _quick_results(problems, each_alone, settings.workers)
     else:
-        answers = each(solve_one, sent, settings.workers, _died)
+        found = map(result_of, problems, each(partial(_solve_one, each_alone), sent, settings.workers, _died))
     results = []
-    for problem, answer in zip(problems, answers, strict=True):
-        results.append(result_of(problem, answer))
+    for result in found:
+        results.append(result)
         if settings.verbose:
-            print(results[-1], end="\n\n")
+            print(result, end="\n\n")
     return results
 
 
-def _forks_for(problems: list[Problem], options: Options) -> int:
-    """The processes for small taped problems, which take longer to send than to solve; 0 for any other batch."""
-    if not CAN_FORK or not isinstance(options.workers, int) or options.workers == 1 or options.callback is not None:
-        return 0
-    if not all(problem.n + problem.m <= SMALL_ORDER and on_tape(problem) for problem in problems):
-        return 0
-    return max(1, min(process_count(options.workers), len(problems) // FORK_SHARE))
+def _quick_results(problems: list[Problem], options: Options, workers: Any) -> list[Result]:
+    """Of small taped problems, which take longer to send to another process than to solve."""
+    batch, solve_one = Batch(problems, options, result_of), partial(_solve_one, options)
+    count = process_count(workers) if isinstance(workers, int) else 0
+    if options.derivatives != "trace" and isinstance(workers, ThreadPoolExecutor):
+        on_threads(batch, range(len(problems)), workers)
+    elif options.derivatives != "trace" and count:
+        room, places = threads_that_pay(batch)
+        if count <= room or not CAN_FORK or len(places) < 2 * FORK_SHARE:
+            on_threads(batch, places, count)
+    left = [problem for problem, result in zip(problems, batch.results, strict=True) if result is None]
+    if count and CAN_FORK:
+        answers: Iterable[Answer] = on_forks(solve_one, left, max(1, min(count, len(left) // FORK_SHARE)))
+    else:
+        answers = each(solve_one, left, workers, _died)
+    late = map(result_of, left, answers)
+    return [next(late) if result is None else result for result in batch.results]
 
 
 def _solve_one(options: Options, problem: Problem) -> Answer:

@@ -17,12 +17,14 @@ cdef enum:
 
 
 cdef int keep(Place attribute, Point point) except -1 nogil
+cdef bint has_room(Point point, Pattern jacobian) noexcept nogil
 
 
 @cython.final
 cdef class Stock:
     cdef PyObject* shelf[SHELVES]
     cdef int n, m, next
+    cdef Pattern jacobian
 
     cdef int take(self, Place attribute) except -1 nogil
     cdef fill(self, Pattern jacobian)

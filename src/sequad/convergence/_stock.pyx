@@ -14,10 +14,10 @@ from cpython.ref cimport Py_DECREF, Py_INCREF, PyObject
 
 from sequad.convergence.point cimport Point
 from sequad.linalg._arrays cimport is_private, new_vector
-from sequad.linalg._matrix cimport Pattern, blank
+from sequad.linalg._matrix cimport Pattern, blank, is_private_on
 
 cdef extern from *:
-    Py_ssize_t Py_REFCNT(Point point) noexcept nogil
+    Py_ssize_t Py_REFCNT(PyObject* point) noexcept nogil
 
 cdef int SPARE = 12  # references: more than there are attributes that `keep` a point
 cdef int READY = 4  # idle points for an iteration: its trial, the one refused before, and two that others still hold
@@ -57,8 +57,10 @@ cdef void top_up(Point point) noexcept:
         point.spare += 1
 
 
-cdef inline bint is_idle(Point point) noexcept nogil:
-    return Py_REFCNT(point) == 1 + point.spare and is_private(point.x) and is_private(point.c)
+cdef inline bint is_idle(PyObject* point) noexcept nogil:
+    """Whether only the stock holds it. As an object, the argument might itself be a reference."""
+    cdef bint unheld = point != NULL and Py_REFCNT(point) == 1 + (<Point> point).spare
+    return unheld and is_private((<Point> point).x) and is_private((<Point> point).c)
 
 
 @cython.final
@@ -78,7 +80,7 @@ cdef class Stock:
         """`keep` a point whose contents are yet to be written."""
         cdef int i
         for i in range(SHELVES):
-            if self.shelf[i] != NULL and is_idle(<Point> self.shelf[i]):
+            if is_idle(self.shelf[i]) and (self.jacobian is None or has_room(<Point> self.shelf[i], self.jacobian)):
                 (<Point> self.shelf[i]).differentiated = False
                 return keep(attribute, <Point> self.shelf[i])
         with gil:
@@ -86,16 +88,22 @@ cdef class Stock:
 
     cdef fill(self, Pattern jacobian):
         """Have some points ready, with room for their derivatives."""
-        cdef int i, idle = 0
+        cdef int i, ready = 0
+        self.jacobian = jacobian
         for i in range(SHELVES):
-            idle += self.shelf[i] != NULL and is_idle(<Point> self.shelf[i])
-        for i in range(idle, READY):
-            point = self.add()
-            point.gradient, point.jacobian = new_vector(self.n), blank(jacobian)
+            if self.shelf[i] != NULL:
+                top_up(<Point> self.shelf[i])
+            if is_idle(self.shelf[i]):
+                make_room(<Point> self.shelf[i], jacobian)
+                ready += 1
+        for i in range(ready, READY):
+            self.add()
 
     cdef Point add(self):
         cdef Point point = Point.__new__(Point)
         point.x, point.c, point.stocked = new_vector(self.n), new_vector(self.m), True
+        if self.jacobian is not None:
+            make_room(point, self.jacobian)
         top_up(point)
         Py_INCREF(point)
         cdef PyObject* oldest = self.shelf[self.next]
@@ -103,6 +111,16 @@ cdef class Stock:
         if oldest != NULL:
             release(<Point> oldest)
         return point
+
+
+cdef bint has_room(Point point, Pattern jacobian) noexcept nogil:
+    """Whether derivatives on this pattern can be written over the point's arrays."""
+    return is_private(point.gradient) and is_private_on(point.jacobian, jacobian)
+
+
+cdef make_room(Point point, Pattern jacobian):
+    if not has_room(point, jacobian):
+        point.gradient, point.jacobian = new_vector(jacobian.columns), blank(jacobian)
 
 
 cdef void release(Point point) noexcept:

@@ -1,13 +1,13 @@
 cimport cython
 
 from sequad.convergence._measures cimport Limits, move_size
-from sequad.convergence._stock cimport Stock, keep, place
+from sequad.convergence._stock cimport Stock, has_room, keep, place
 from sequad.convergence.point cimport Point
 from sequad.convergence.scales cimport Scales
 from sequad.evaluation.exact.taped cimport TapeGateway
 from sequad.evaluation.gateway cimport Gateway
-from sequad.linalg._arrays cimport is_private, new_vector, overwrite, write_entrywise, write_multiple
-from sequad.linalg._matrix cimport Matrix, is_private_on, largest
+from sequad.linalg._arrays cimport new_vector, overwrite, write_entrywise, write_multiple
+from sequad.linalg._matrix cimport Matrix, largest
 
 cdef double SHORT, CLOSEST, SMALL, PROBE, COUPLED
 
@@ -37,7 +37,6 @@ cdef class Evaluator:
     cpdef bint better(self, Point point, Point other) except -1 nogil
     @cython.locals(found=cython.bint)
     cpdef bint differentiate(self, Point point) except -1 nogil
-    cdef bint _has_room(self, Point point) except -1 nogil
     cdef bint _call(self, Point point)
     cdef int _take_derivatives(self, Point point) except -1 nogil
     cpdef unscaled_derivatives(self, Point point)

@@ -21,9 +21,8 @@ from sequad.linalg.matrix import largest
 from sequad.problem import Vector
 
 if not cython.compiled:
-    from sequad.convergence._stock import keep, place
-    from sequad.linalg._arrays import is_private, overwrite, write_entrywise, write_multiple
-    from sequad.linalg._matrix import is_private_on
+    from sequad.convergence._stock import has_room, keep, place
+    from sequad.linalg._arrays import overwrite, write_entrywise, write_multiple
 
 SHORT = 1e-4  # share of its distance that a variable keeps from a bound on which the functions fail
 CLOSEST = 1e-10  # relative; near enough for complementarity, and still far from underflow
@@ -185,7 +184,7 @@ class Evaluator:
     def differentiate(self, point: Point) -> bool:
         """Give the point its gradient and Jacobian; false if they fail there."""
         write_entrywise(self._x, point.x, self._limits.unit)
-        if self._has_room(point):
+        if self.taped is not None and not point.differentiated and has_room(point, self.taped.jacobian_pattern):
             found = self.taped.write_derivatives(point.gradient, point.jacobian, self._x)
         else:
             with cython.gil:
@@ -193,12 +192,6 @@ class Evaluator:
         if found:
             self._take_derivatives(point)
         return found
-
-    def _has_room(self, point: Point) -> bool:
-        """Whether a tape's derivatives can be written over arrays that the point has, and nothing needs."""
-        if self.taped is None or point.differentiated:
-            return False
-        return is_private(point.gradient) and is_private_on(point.jacobian, self.taped.jacobian_pattern)
 
     def _call(self, point: Point) -> bool:
         found = self._gateway.derivatives(self._x, point.f, point.c)

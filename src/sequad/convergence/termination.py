@@ -62,15 +62,19 @@ class Termination:
     def __init__(self, scales: Scales, accuracy: Accuracy, qp: QPSolver, options: Options) -> None:
         self.scales, self.limits, self.accuracy, self.qp = scales, scales.limits, accuracy, qp
         self.tol, self.feasibility_tol = options.tol, options.feasibility_tol
+        # The residuals that were measured last, and all that they depend on. No point has a negative revision.
+        self._reported = self._strict = 0.0
+        self._measured: Point | None = None
+        self._revision, self._slope, self._y = -1, 0.0, new_vector(scales.limits.weight.size)
+        self.forget()
+
+    def forget(self) -> None:
+        """Begin on a new solve."""
         self.certified: Point | None = None  # a solution that its own residuals do not show,
         self._reason = ""  # and what does
         self._resolved: Point | None = None  # one from which Newton's step changes only the last digits
         self.creeping: Point | None = None  # one from which steps still lower the objective, if slowly
         self.straight = False  # the last step has shown no sign of a floor
-        # The residuals that were measured last, and all that they depend on. No point has a negative revision.
-        self._reported = self._strict = 0.0
-        self._measured: Point | None = None
-        self._revision, self._slope, self._y = -1, 0.0, new_vector(scales.limits.weight.size)
 
     def observe(self, old: Point, new: Point, y: Vector) -> None:
         """Learn the curvature from a step."""

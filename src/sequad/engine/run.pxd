@@ -31,14 +31,18 @@ cdef class Run:
     cdef public object warm, origin
     cdef Journal _journal
     cdef Point _old
+    cdef bint ahead, _moved
     cdef double _maxiter
+    cdef object cut
 
-    cpdef bint step(self, bint alone=*)
-    cdef _advance(self, bint alone)
-    cdef _iterate(self, Method method, bint alone)
-    @cython.locals(moved=cython.bint)
-    cdef _attempt(self, Method method, bint alone)
-    cdef bint _take_many(self, Method method) except -1 nogil
+    cpdef bint step(self)
+    cdef _advance(self)
+    cdef _iterate(self, Method method)
+    cdef _attempt(self, Method method)
+    cdef bint approach(self) except -1
+    cdef _go_alone(self)
+    cdef int sprint(self, Method method) except -1 nogil
+    cdef bint _take_brief(self, Method method) except -1 nogil
     @cython.locals(moved=cython.bint)
     cdef bint _take(self, Method method) except -1 nogil
     cdef int _count(self, State state) except -1 nogil

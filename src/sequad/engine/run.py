@@ -74,6 +74,8 @@ class Run:
 
     def _pose(self, problem: Problem, options: Options, x0: Vector, scaled: bool = False) -> None:
         self.problem, self.options, self.x0, self._scaled = problem, options, x0, scaled
+        self.ahead = False  # a sprint has begun an iteration that `step` is to finish,
+        self.cut: Stop | None = None  # and has been ended by this
         self.context = Context(problem, options, self.gateway, self.evaluator, self.termination, self.restoration_qp)
         unwatched = options.callback is None and self.evaluator.taped is not None  # no code of the user's runs
         self.budget.brief = unwatched and problem.n + problem.m <= CHECKED_ORDER
@@ -98,12 +100,16 @@ class Run:
         self.gateway.rebind(problem)
         self.gateway.allow(options.max_evaluations)
         self.scales.forget_slope()
+        self.termination.forget()
         self.evaluator.best, self.accuracy.doubt = None, ""
 
     def solve(self) -> Answer:
         with self.gateway.checking(), self._saving(), self.budget:
-            alone = self.evaluator.taped is not None and not self.observers and self.checkpoint is None
-            while self.step(alone):
+            if self.evaluator.taped is not None and not self.observers and self.checkpoint is None:
+                while self.approach():
+                    self._go_alone()
+                    self.step()
+            while self.step():
                 pass
         return self._verified(self.answer())
 
@@ -123,23 +129,19 @@ class Run:
         answer.counts.update(nfev=self.gateway.nfev, ncev=self.gateway.ncev)
         return answer
 
-    def step(self, alone: bool = False) -> bool:
-        """Evaluate the start or take one iteration; false once the solve has ended.
-
-        ``alone`` says that no Python code waits for the next iterate. Ordinary iterations then follow each other,
-        without the GIL.
-        """
+    def step(self) -> bool:
+        """Evaluate the start, or take one iteration, or finish a `sprint`; false once the solve has ended."""
         if self.stop is None:
             try:
-                self._advance(alone)
+                self._advance()
             except Stop as stop:
                 self.deadline.use_the_rest(stop)
                 self.stop = self._checked(stop.with_traceback(None))
         return self.stop is None
 
-    def _advance(self, alone: bool) -> None:
+    def _advance(self) -> None:
         if self.method is not None:
-            self._iterate(self.method, alone)
+            self._iterate(self.method)
         elif self.checkpoint is None or not self._resume(self.checkpoint):
             self._record(self.start())
         assert self.method is not None
@@ -158,10 +160,10 @@ class Run:
             self.start(len(self.history) - 1, resumed.best)
         return True
 
-    def _iterate(self, method: Method, alone: bool) -> None:
-        state, self._maxiter = method.state, self.options.maxiter
+    def _iterate(self, method: Method) -> None:
+        state = method.state
         try:
-            if (stop := self._attempt(method, alone)) is not None:
+            if (stop := self._attempt(method)) is not None:
                 method.rescue(stop)
                 self._count(state)
         except Stop as stop:
@@ -170,28 +172,45 @@ class Run:
             method = self._start_cold(state.iteration + 1)
         self._record(method)
 
-    def _attempt(self, method: Method, alone: bool) -> Stop | None:
-        """What has cut the last iteration short, if anything has."""
-        try:
-            if alone and method.is_ordinary():
-                method.equip()
-                with cython.nogil:
-                    moved = self._take_many(method)
-            else:
-                moved = self._take(method)
-        except Stop as stop:
-            return stop
-        return None if moved else Converged()
+    def _attempt(self, method: Method) -> Stop | None:
+        """What has cut the iteration short, if anything has."""
+        if self.ahead:
+            self.ahead, stop, self.cut = False, self.cut, None
+        else:
+            try:
+                self._maxiter, stop = self.options.maxiter, None
+                self._moved = self._take(method)
+            except Stop as raised:
+                stop = raised
+        return stop if stop is not None or self._moved else Converged()
 
-    def _take_many(self, method: Method) -> bool:
-        """`_take` for as long as the iterations are ordinary. The last is left to be recorded."""
-        while self._take(method):
-            if not (method.state.is_brief and method.is_ordinary()) or self._journal.is_full():
+    def approach(self) -> bool:
+        """Go on until an ordinary iteration is next, and make ready for a `sprint`; false if the solve ends first."""
+        while self.stop is None:
+            if self.method is not None and self.method.is_ordinary():
+                self._maxiter = self.options.maxiter
+                self.method.equip()
                 return True
-            if self.termination.may_end(method.state.point, method.state.y):
-                return True
-            self._enter(method.state)
+            self.step()
         return False
+
+    def _go_alone(self) -> None:
+        try:
+            with cython.nogil:
+                self.sprint(self.method)
+        except Stop as stop:
+            self.cut = stop
+
+    def sprint(self, method: Any) -> None:
+        """Take iterations without the GIL for as long as they are ordinary. `step` must finish the last."""
+        self.ahead = True
+        while self._take_brief(method) and not self.termination.may_end(method.state.point, method.state.y):
+            self._enter(method.state)
+
+    def _take_brief(self, method: Method) -> bool:
+        """Take an iteration, and say whether the journal can keep it while another follows."""
+        self._moved = self._take(method)
+        return self._moved and method.state.is_brief and method.is_ordinary() and not self._journal.is_full()
 
     def _take(self, method: Method) -> bool:
         """One iteration; false if the method finds that it is at a solution."""

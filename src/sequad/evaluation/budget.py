@@ -48,6 +48,14 @@ class Budget:
         with cython.gil:
             return self._clock()
 
+    def pause(self) -> None:
+        """Stop the clock while another solve has the thread."""
+        self._paused = self._now()
+
+    def resume(self) -> None:
+        gap = self._now() - self._paused
+        self.started, self.deadline = self.started + gap, self.deadline + gap
+
     def elapsed(self) -> float:
         return self._now() - self.started
 

@@ -19,7 +19,7 @@ class ActiveSetSolver(QPSolver):
     def __init__(self, n: int, check: Callable[[], None], weights: Vector) -> None:
         check_size(n, weights.size)
         super().__init__(check, weights)
-        self.is_interior, self._exact = False, QPSolution.__new__(QPSolution)
+        self.is_interior = False
         self._start: ActiveSet | None = None
 
     def take(self, program: QuadraticProgram) -> None:

@@ -46,7 +46,7 @@ class QPSolver:
         self, check: Callable[[], None] | None = None, weights: Vector | None = None, convex: bool = False
     ) -> None:
         self.check, self.weights, self._choose = check, weights, CONVEX_BACKEND if convex else first_backend
-        self.is_interior = True
+        self.is_interior, self._exact = True, QPSolution.__new__(QPSolution)  # room for a polish
         self._spaces: list[Workspace] = []
         self._interior: dict[Workspace, InteriorPoint] = {}
         self.space: Workspace
@@ -57,10 +57,15 @@ class QPSolver:
     def name(self) -> str:
         return SOLVER_NAMES[self.is_interior]
 
+    def share(self, other: "QPSolver") -> None:
+        """Use the analyses of a solver on the same thread. Each `load` must be followed at once by all its solves."""
+        self._spaces, self._interior = other._spaces, other._interior
+
     def equip(self, program: QuadraticProgram) -> None:
         """Make now what a small program on these patterns would otherwise take the GIL for."""
         if program.lower.size <= CHECKED_ORDER:
             self._turn_to(program)
+            self._exact.make_room(self.space.n, self.space.m)
             if self.is_interior and self._method is None:
                 self._make_method()
 
@@ -176,8 +181,6 @@ class QPSolver:
 
     def _make_method(self) -> None:
         self._method = self._interior[self.space] = InteriorPoint(self.space)
-        self._exact = QPSolution.__new__(QPSolution)
-        self._exact.make_room(self.space.n, self.space.m)
 
     def _write_iterate(self, solution: QPSolution, code: int) -> None:
         self.space.write_solution(solution, code, self._method.iterations, self._method.convexity, self._method.error)

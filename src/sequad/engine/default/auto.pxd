@@ -19,6 +19,7 @@ cdef class Auto(Recovery):
 
     cpdef conclude(self)
     cdef bint is_ordinary(self) except -1 nogil
+    cdef bint _review_is_due(self, State state) except -1 nogil
     cdef equip(self)
     cdef bint advance(self) except -1 nogil
     cdef rescue(self, stop)

@@ -62,7 +62,10 @@ class Auto(Recovery):
             raise Stop(outcome)
 
     def is_ordinary(self) -> bool:
-        return self.escape is None and self.step.is_ordinary()
+        return self.escape is None and self.step.is_ordinary() and not self._review_is_due(self.state)
+
+    def _review_is_due(self, state: State) -> bool:
+        return state.iteration >= self.review or (state.step > LEAP and largest(state.point.x) > OUTRUN)
 
     def equip(self) -> None:
         self.step.equip()
@@ -118,7 +121,7 @@ class Auto(Recovery):
 
     def _look_back(self, state: State) -> None:
         """Review the units when that is due, and see whether the iterations still lead anywhere."""
-        if state.iteration >= self.review or (state.step > LEAP and largest(state.point.x) > OUTRUN):
+        if self._review_is_due(state):
             self.review = max(self.review, 2 * state.iteration)
             with cython.gil:
                 self._revise()
