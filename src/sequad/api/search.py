@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from time import perf_counter
@@ -16,7 +17,8 @@ from sequad.api.result import Result, result_of
 from sequad.api.solve import require_problem
 from sequad.engine.answer import Answer
 from sequad.engine.convoy import Batch
-from sequad.engine.run import Run
+from sequad.engine.default.auto import Auto
+from sequad.engine.run import Run, method_class
 from sequad.errors import Stop
 from sequad.evaluation.choice import gateway_for
 from sequad.evaluation.sense import turned
@@ -29,7 +31,7 @@ from sequad.problem import Problem, Vector, as_point
 from sequad.report.progress import HEADER, Bar, line_of, optima_table
 from sequad.report.sheet import counted
 from sequad.search.checkpoint import SearchCheckpoint
-from sequad.search.dispatch import DIED, each
+from sequad.search.dispatch import DIED, each, no_collection
 from sequad.search.forks import CAN_FORK, on_forks
 from sequad.search.plan import COUNTS, STRATEGIES, UNLIMITED, Search, step_cost
 from sequad.search.rounds import conduct
@@ -241,7 +243,8 @@ def solve_batch(problems: Iterable[Problem], **options: Any) -> list[Result]:
         sent = [_prepared(problem, settings, problem.x0)[0] for problem in problems]
     each_alone = replace(settings, workers=1)
     if settings.callback is None and all(problem.n + problem.m <= SMALL_ORDER and on_tape(problem) for problem in sent):
-        found: Iterable[Result] = _quick_results(problems, each_alone, settings.workers)
+        with no_collection() if method_class(settings.algorithm) is Auto else nullcontext():
+            found: Iterable[Result] = _quick_results(problems, each_alone, settings.workers)
     else:
         found = map(result_of, problems, each(partial(_solve_one, each_alone), sent, settings.workers, _died))
     results = []

@@ -11,10 +11,12 @@ from sequad.qp.program import SOLVER_NAMES
 
 cdef int RECORDED_VARIABLES = 50  # up to here each record keeps its point
 cdef object new_tuple = tuple.__new__  # a named tuple's own constructor is Python code
+cdef tuple USUAL = tuple([f"{SOLVER_NAMES[False]} {steps}" for steps in range(8)])
 
 
 cdef str words(Note note):
-    text = f"{SOLVER_NAMES[note.interior]} {note.iterations}"
+    cdef bint usual = not note.interior and note.iterations < len(USUAL)
+    cdef str text = USUAL[note.iterations] if usual else f"{SOLVER_NAMES[note.interior]} {note.iterations}"
     if note.shift > 0:
         text += f", inertia correction {note.shift:.0e}"
     if note.unconfined:

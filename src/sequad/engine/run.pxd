@@ -35,6 +35,16 @@ cdef class Run:
     cdef double _maxiter
     cdef object cut
 
+    cdef _pose(self, problem, options, x0, bint scaled=*)
+    cpdef warm_up(self, warm)
+    cpdef renew(self, problem, options, x0, warm)
+    @cython.locals(state=State, method=Method)
+    cpdef Method start(self, long iteration=*, best=*)
+    @cython.locals(method=Method)
+    cpdef Method new_method(self, State state)
+    cpdef dict memory(self)
+    cdef _checked(self, stop)
+    cpdef answer(self, stop=*, bint latest=*)
     cpdef bint step(self)
     cdef _advance(self)
     cdef _iterate(self, Method method)
