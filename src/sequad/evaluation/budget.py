@@ -1,7 +1,7 @@
 """The clock of a solve, and its answer to Ctrl-C."""
 
+import _signal as signal  # the module `signal` tries each handler as an enum, which takes 4% of a small solve
 import math
-import signal
 import threading
 from collections.abc import Callable
 from types import FrameType
@@ -28,7 +28,7 @@ class Budget:
     """Says when a solve must stop. Inside ``with budget:`` one Ctrl-C asks for a stop and a second one raises.
 
     There, too, a factorisation that would pass the deadline is not begun. A solve that is likely to be ``brief``
-    listens for Ctrl-C only after a moment, since changing the handler would take a tenth of its time.
+    listens for Ctrl-C only after a moment, since changing the handler would show in its time.
     """
 
     def __init__(self, time_limit: float | None = None) -> None:

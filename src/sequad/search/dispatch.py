@@ -30,7 +30,7 @@ def each(function: Callable[[Any], Any], items: list[Any], workers: Any, died: C
 
 @contextmanager
 def no_collection() -> Iterator[None]:
-    """For quick solves, which leave no garbage. A collection stops every thread, and copies the pages that forks share."""
+    """For quick solves, which leave no garbage. A collection stops every thread, and copies a fork's pages."""
     enabled = gc.isenabled()
     gc.disable()
     try:
