@@ -23,13 +23,18 @@ for path in sorted(root.rglob("*")):
         print(path.relative_to(root).as_posix())
 ''', meson.project_source_root() / 'src/sequad', check: true).stdout().splitlines()
 others = []
-typed = []  # the Python modules with a .pxd file beside them
+declarations = []
+typed = {}  # for each room, the Python modules with a .pxd file beside them
 foreach path : tree
   if not (path.endswith('.py') or path.endswith('.pyi') or path.endswith('.typed'))
     others += path
   endif
-  if path.endswith('.pxd') and path.substring(0, -4) + '.py' in tree
-    typed += path.substring(0, -4)
+  if path.endswith('.pxd')
+    declarations += 'src/sequad' / path
+    if path.substring(0, -4) + '.py' in tree
+      room = path.split('/')[0]
+      typed += {room: typed.get(room, []) + [path.substring(0, -4)]}
+    endif
   endif
 endforeach
 install_subdir('src/sequad', install_dir: py.get_install_dir(), exclude_files: others, install_tag: 'python-runtime')
@@ -56,14 +61,22 @@ py.extension_module('_cython_support', support, subdir: 'sequad', install: true)
 
 # The typed Python modules are compiled too. They have no loops that more optimisation would help.
 as_python = ['-Xannotation_typing=False', '-Xnonecheck=True', '-Xcpow=True', '-Xauto_pickle=False', '-Xbinding=False']
-foreach module : typed
-  name = fs.name(module)
-  source = custom_target(
-    input: 'src/sequad' / module + '.py', output: name + '.c', depfile: name + '.c.dep',
-    command: [cython, common, as_python, '-M', '@INPUT@', '-o', '@OUTPUT@'],
+foreach room, modules : typed
+  # One run of Cython for each room, since its start takes longer than a module.
+  inputs = []
+  outputs = []
+  foreach module : modules
+    inputs += 'src/sequad' / module + '.py'
+    outputs += fs.name(module) + '.c'
+  endforeach
+  sources = custom_target(
+    'typed_' + room, input: inputs, output: outputs, depend_files: declarations,
+    command: [cython, common, as_python, '@INPUT@', '-o', modules.length() > 1 ? '@OUTDIR@' : '@OUTPUT@'],
   )
-  py.extension_module(
-    name, source, subdir: 'sequad' / fs.parent(module), install: true,
-    override_options: get_option('optimization') == '0' ? [] : ['optimization=1'],
-  )
+  foreach index : range(modules.length())
+    py.extension_module(
+      fs.name(modules[index]), sources[index], subdir: 'sequad' / fs.parent(modules[index]), install: true,
+      override_options: get_option('optimization') == '0' ? [] : ['optimization=1'],
+    )
+  endforeach
 endforeach

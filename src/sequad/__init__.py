@@ -2,9 +2,10 @@
 
 from _sequad_command import __version__ as __version__
 from sequad import problems
+from sequad.api.batch import solve_batch
 from sequad.api.quadratic import solve_qp
 from sequad.api.result import Result, load_result
-from sequad.api.search import solve_batch, solve_global
+from sequad.api.search import solve_global
 from sequad.api.solve import solve
 from sequad.api.solver import Solver
 from sequad.errors import EvaluationError

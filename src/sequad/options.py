@@ -85,7 +85,7 @@ def _is_scale(value: Any) -> bool:
 
 
 def _is_count(value: Any) -> bool:
-    return isinstance(value, Real) and 0 <= float(value) < math.inf and float(value).is_integer()
+    return isinstance(value, (int, Real)) and 0 <= float(value) < math.inf and float(value).is_integer()
 
 
 def _is_workers(value: Any) -> bool:

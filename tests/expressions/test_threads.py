@@ -1,4 +1,4 @@
-"""A long tape releases the GIL, and gives each thread sweeps of its own."""
+"""A long tape releases the GIL, and each thread has sweeps of its own."""
 
 import sys
 import threading

@@ -37,13 +37,13 @@ def test_an_error_here_leaves_no_fork_behind():
         os.kill(raised.value.args[0], 0)
 
 
-def test_a_batch_gives_the_same_bits_on_forks(tmp_path, monkeypatch):
+def test_a_batch_that_would_hold_the_gil_gives_the_same_bits_on_forks(tmp_path, monkeypatch):
     (tmp_path / "model.nl").write_text(hs71.nl_text())
     model, random = sequad.read_nl(tmp_path / "model.nl"), np.random.default_rng(0)
-    problems = [model.replace(x0=model.x0 + random.uniform(-0.1, 0.1, 4)) for _ in range(100)]
+    problems = [model.replace(x0=model.x0 + random.uniform(-0.1, 0.1, 4)) for _ in range(120)]
     forks, fork = [], os.fork
     monkeypatch.setattr(os, "fork", lambda: forks.append(1) or fork())
-    shared, alone = sequad.solve_batch(problems, workers=2), sequad.solve_batch(problems)
+    shared, alone = (sequad.solve_batch(problems, workers=count, algorithm="merit", tol=1e-9) for count in (2, 1))
     assert len(forks) == 1
     for one, other in zip(shared, alone, strict=True):
         hs71.assert_solution(one.x)

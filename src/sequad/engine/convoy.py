@@ -16,6 +16,9 @@ from sequad.errors import Stop
 from sequad.options import Options
 from sequad.problem import Problem
 
+if not cython.compiled:
+    from sequad.evaluation.budget import PyErr_CheckSignals
+
 Finish = Callable[[Problem, Answer], Any]
 
 
@@ -46,6 +49,7 @@ class Batch:
             started = perf_counter()
             _sprint(first)
             free += perf_counter() - started
+            PyErr_CheckSignals()  # or Ctrl-C would wait until a solve ends
         return free
 
 

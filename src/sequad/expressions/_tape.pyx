@@ -1,6 +1,7 @@
 """Values and exact sparse derivatives of a program. _sparsity.pyx explains bases, G and W.
 
 A tape keeps its sweeps at the last point. Each thread has sweeps of its own, so threads can share a tape without the GIL.
+A sweep makes no local view of what they share, since the threads would contend for its count.
 """
 
 cimport cython
@@ -363,20 +364,20 @@ cdef class Tape(Nodes):
 
     cdef void accumulate(self, int[::1] rows) noexcept nogil:
         """These rows of G, by the chain rule from earlier ones."""
-        cdef int[::1] start = self.gradients.start, column = self.gradients.column
-        cdef int i, k, edge, base, entry
+        cdef int i, j, k, edge, base, entry
         cdef double factor
         for i in range(rows.shape[0]):
             k = rows[i]
             for edge in range(self.start[k], self.start[k + 1]):
                 base, factor = self.base[self.argument[edge]], self.partial[edge] * self.scale[self.argument[edge]]
                 if base >= self.variables:
-                    for entry in range(start[base], start[base + 1]):
-                        self.work[column[entry]] += factor * self.entry[entry]
+                    for entry in range(self.gradients.start[base], self.gradients.start[base + 1]):
+                        self.work[self.gradients.column[entry]] += factor * self.entry[entry]
                 elif base >= 0:
                     self.work[base] += factor
-            for entry in range(start[k], start[k + 1]):
-                self.entry[entry], self.work[column[entry]] = self.work[column[entry]], 0
+            for entry in range(self.gradients.start[k], self.gradients.start[k + 1]):
+                j = self.gradients.column[entry]
+                self.entry[entry], self.work[j] = self.work[j], 0
 
     cdef void weigh_curvatures(self) noexcept nogil:
         """Sweep the adjoints back and collect W. A node of zero adjoint adds nothing, even if it is NaN."""
@@ -412,19 +413,18 @@ cdef class Tape(Nodes):
 
     cdef void multiply_out(self, double* out) noexcept nogil:
         """The lower triangle of G'WG, row by row."""
-        cdef int[::1] start = self.gradients.start, column = self.gradients.column
-        cdef int[:, ::1] terms = self.products.terms
-        cdef int row, term, entry, j
+        cdef int row, term, entry, other, j
         cdef double factor
         for row in range(self.variables):
             for term in range(self.products.start[row], self.products.start[row + 1]):
-                factor = self.curvature[terms[term, 1]]
+                factor = self.curvature[self.products.terms[term, 1]]
                 if factor != 0:
-                    factor *= self.entry[terms[term, 0]]
-                    for entry in range(start[terms[term, 2]], start[terms[term, 2] + 1]):
-                        if column[entry] > row:
+                    factor, other = factor * self.entry[self.products.terms[term, 0]], self.products.terms[term, 2]
+                    for entry in range(self.gradients.start[other], self.gradients.start[other + 1]):
+                        j = self.gradients.column[entry]
+                        if j > row:
                             break
-                        self.work[column[entry]] += factor * self.entry[entry]
+                        self.work[j] += factor * self.entry[entry]
             for entry in range(self.hessian_pattern.starts[row], self.hessian_pattern.starts[row + 1]):
                 j = self.hessian_pattern.column[entry]
                 out[entry], self.work[j] = self.work[j], 0

@@ -4,7 +4,7 @@ from libc.math cimport isfinite
 from libc.string cimport memset
 
 from sequad.convergence.point cimport Point
-from sequad.linalg._arrays cimport entries, size_of, table, zero_table
+from sequad.linalg._arrays cimport entries, size_of, table
 from sequad.linalg._matrix cimport require
 from sequad.linalg._vectors cimport dot
 
@@ -72,10 +72,9 @@ cdef int shrink(matrix, Py_ssize_t n, double factor) except -1 nogil:
     return 0
 
 
-cpdef scaled_identity(Py_ssize_t n, double size):
-    result = zero_table(n, n)
-    cdef double* out = table(result, n, n)
+cdef int set_diagonal(matrix, Py_ssize_t n, double size) except -1 nogil:
+    cdef double* out = square(matrix, n)
     cdef Py_ssize_t i
     for i in range(n):
         out[i * (n + 1)] = size
-    return result
+    return 0

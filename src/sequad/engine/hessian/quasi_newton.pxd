@@ -1,9 +1,9 @@
 cimport cython
 
 from sequad.convergence.point cimport Point
-from sequad.engine.hessian._secant cimport add_terms, scaled_identity, shrink, write_pair, write_product
+from sequad.engine.hessian._secant cimport add_terms, set_diagonal, shrink, write_pair, write_product
 from sequad.engine.hessian.model cimport HessianModel
-from sequad.linalg._arrays cimport copy_of, inner, new_vector, overwrite, write_multiple, write_sum
+from sequad.linalg._arrays cimport copy_of, inner, new_vector, overwrite, write_multiple, write_sum, zero_table
 from sequad.linalg._matrix cimport Matrix, Pattern, blank, is_private_on
 from sequad.qp.program cimport QuadraticProgram
 
@@ -12,8 +12,8 @@ cdef long YOUTH
 
 
 cdef class QuasiNewton(HessianModel):
-    cdef public bint fresh
-    cdef public double damping
+    cdef public bint fresh, sized
+    cdef public double damping, first
     cdef public long n
     cdef object _step, _change, _product
 
@@ -23,6 +23,7 @@ cdef class QuasiNewton(HessianModel):
     @cython.locals(curvature=cython.double, modelled=cython.double, share=cython.double)
     cdef int _learn(self, step, change) except -1 nogil
     cdef double _modelled(self, step) except? -1 nogil
+    cdef int _resize(self, double size) except -1 nogil
     cdef int _multiply(self, product, step) except -1 nogil
     cdef int _absorb(self, step, gained, lost) except -1 nogil
 
@@ -35,6 +36,7 @@ cdef class BFGS(QuasiNewton):
 
     @cython.locals(curvature=cython.double, modelled=cython.double)
     cdef int _learn(self, step, change) except -1 nogil
+    cdef int _resize(self, double size) except -1 nogil
     cdef int _multiply(self, product, step) except -1 nogil
     cdef int _absorb(self, step, gained, lost) except -1 nogil
     cdef equip(self, QuadraticProgram program)

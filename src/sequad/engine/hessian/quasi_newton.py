@@ -7,7 +7,6 @@ import cython
 import numpy as np
 
 from sequad.convergence.point import Point
-from sequad.engine.hessian._secant import scaled_identity
 from sequad.engine.hessian.model import HessianModel
 from sequad.linalg._arrays import copy_of, inner, new_vector
 from sequad.linalg._matrix import Matrix, Pattern
@@ -16,8 +15,8 @@ from sequad.problem import Vector
 from sequad.qp.program import LowRank, QuadraticProgram
 
 if not cython.compiled:
-    from sequad.engine.hessian._secant import add_terms, shrink, write_pair, write_product
-    from sequad.linalg._arrays import overwrite, write_multiple, write_sum
+    from sequad.engine.hessian._secant import add_terms, set_diagonal, shrink, write_pair, write_product
+    from sequad.linalg._arrays import overwrite, write_multiple, write_sum, zero_table
     from sequad.linalg._matrix import blank, is_private_on
 
 DAMPING = 0.2  # Powell's
@@ -32,13 +31,14 @@ LEAST_RESIZE = 1e-6  # share of the first matrix below which a measured curvatur
 class QuasiNewton(HessianModel):
     """Powell's damped BFGS update, on a pair that is formed at one multiplier."""
 
-    saved: ClassVar[tuple[str, ...]] = ("n", "fresh", "damping")
+    saved: ClassVar[tuple[str, ...]] = ("n", "fresh", "damping", "sized", "first")
     _step: Vector  # these three are only room to work in
     _change: Vector
     _product: Vector
 
-    def __init__(self, n: int) -> None:
+    def __init__(self, n: int, size: float) -> None:
         self.n, self.fresh, self.damping = n, True, DAMPING
+        self.first, self.sized = size, True  # a fresh matrix's diagonal, and whether the first step may change it
 
     def _make_room(self) -> None:
         if self._step is None:
@@ -62,9 +62,9 @@ class QuasiNewton(HessianModel):
     def _learn(self, step: Vector, change: Vector) -> None:
         """This uses up ``change``."""
         curvature = inner(step, change)
-        if self.fresh and 0 < curvature < INFINITY:
-            with cython.gil:
-                self.resize(curvature / inner(step, step))
+        if self.fresh and self.sized and 0 < curvature < INFINITY:
+            self.first = max(curvature / inner(step, step), LEAST_RESIZE * self.first)
+            self._resize(self.first)
         modelled = self._modelled(step)
         if UNDERFLOW < modelled < INFINITY and abs(curvature) < INFINITY:
             if curvature < self.damping * modelled:
@@ -82,13 +82,9 @@ class QuasiNewton(HessianModel):
         return inner(step, self._product)
 
     def reset(self, size: float) -> bool:
-        learnt, self.fresh = not self.fresh, True
+        learnt, self.fresh, self.first = not self.fresh, True, size
         self.restart(size)
         return learnt
-
-    def resize(self, size: float) -> None:
-        """Size the first matrix by the first step's curvature, but not down to its rounding."""
-        self.restart(max(size, LEAST_RESIZE * self.times(np.ones(self.n))[0]))
 
     def restart(self, size: float) -> None:
         raise NotImplementedError
@@ -99,6 +95,10 @@ class QuasiNewton(HessianModel):
     def absorb(self, step: Vector, gained: Vector, lost: Vector) -> None:
         """Add gained gained' - lost lost'."""
         raise NotImplementedError
+
+    def _resize(self, size: float) -> None:
+        with cython.gil:
+            self.restart(size)
 
     def _multiply(self, product: Vector, step: Vector) -> None:
         with cython.gil:
@@ -117,13 +117,14 @@ class BFGS(QuasiNewton):
     def __init__(self, n: int, size: float = 1.0) -> None:
         if n > DENSE_REFUSAL:
             raise ValueError(f"a full BFGS matrix is limited to {DENSE_REFUSAL} variables; use hessian='lbfgs'")
-        super().__init__(n)
+        super().__init__(n, size)
         self.pattern, self.self_scaling = Pattern.full(n, n, symmetric=True), False
         self.youth = 0  # the updates to come that may scale it
         self.restart(size)
 
     def restart(self, size: float) -> None:
-        self.matrix = scaled_identity(self.n, size)
+        self.matrix = zero_table(self.n, self.n)
+        self._resize(size)
 
     def _learn(self, step: Vector, change: Vector) -> None:
         if self.fresh:
@@ -139,6 +140,9 @@ class BFGS(QuasiNewton):
         product = new_vector(self.n)
         self._multiply(product, step)
         return product
+
+    def _resize(self, size: float) -> None:
+        set_diagonal(self.matrix, self.n, size)
 
     def _multiply(self, product: Vector, step: Vector) -> None:
         write_product(product, self.matrix, step)
@@ -168,7 +172,7 @@ class LimitedBFGS(QuasiNewton):
     saved = (*QuasiNewton.saved, "pattern", "size", "steps", "vectors")
 
     def __init__(self, n: int, size: float = 1.0) -> None:
-        super().__init__(n)
+        super().__init__(n, size)
         self.pattern = diagonal_pattern(n)
         self.restart(size)
 

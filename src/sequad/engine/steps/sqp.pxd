@@ -29,6 +29,7 @@ cdef class SQPStep(StepKind):
 
     cdef equip(self)
     cdef bint is_ordinary(self) except -1 nogil
+    cdef bint _may_optimise(self) except -1 nogil
     @cython.locals(ending=cython.int)
     cdef bint advance(self) except -1 nogil
     @cython.locals(failures=cython.long, newton=cython.bint)

@@ -67,6 +67,10 @@ class SQPStep(StepKind):
         state.equip()
 
     def is_ordinary(self) -> bool:
+        """The first step of a problem that is itself a QP is not, since it may test the whole for convexity."""
+        return self._may_optimise() and not (self.subproblem.quadratic and self.program is None)
+
+    def _may_optimise(self) -> bool:
         return self.restoration is None and not self.state.point.l1_violation > self.filter.ceiling
 
     def iterate(self) -> None:
@@ -75,7 +79,7 @@ class SQPStep(StepKind):
 
     def advance(self) -> bool:
         ending = BLOCKED
-        if self.is_ordinary():
+        if self._may_optimise():
             if self.program is None:
                 with cython.gil:
                     self.equip()

@@ -4,7 +4,7 @@ from libc.math cimport NAN, isfinite
 
 from sequad.evaluation.gateway cimport Gateway
 from sequad.expressions._tape cimport Tape
-from sequad.linalg._arrays cimport new_vector, overwrite, size_of, write_multiple
+from sequad.linalg._arrays cimport new_vector, size_of, write_multiple
 from sequad.linalg._matrix cimport Matrix, Pattern, all_finite, blank
 
 
@@ -24,6 +24,5 @@ cdef class TapeGateway(Gateway):
     cpdef Matrix hessian(self, x, double weight, y)
     cdef Matrix _call_hessian(self, x, double weight, y)
     cdef bint write_hessian(self, Matrix matrix, x, double weight, y) except -1 nogil
-    cdef bint _copy_hessian(self, Matrix matrix, Matrix found)
     @cython.locals(started=cython.double)
     cdef bint _sweep_hessian(self, Matrix matrix, x, double weight, y) except -1 nogil

@@ -19,7 +19,7 @@ if not cython.compiled:
     from math import nan as NAN
     from time import perf_counter
 
-    from sequad.linalg._arrays import overwrite, size_of, write_multiple
+    from sequad.linalg._arrays import size_of, write_multiple
     from sequad.linalg._matrix import blank
 
 
@@ -103,13 +103,12 @@ class TapeGateway(Gateway):
     def write_hessian(self, matrix: Matrix, x: Vector, weight: float, y: Vector) -> bool:
         if not self._quadratic:
             return self._sweep_hessian(matrix, x, weight, y)
-        with cython.gil:
-            return self._copy_hessian(matrix, self.hessian(x, weight, y))
-
-    def _copy_hessian(self, matrix: Matrix, found: Matrix | None) -> bool:
-        if found is not None:
-            overwrite(matrix.values, found.values)
-        return found is not None
+        if self._constant is None:
+            with cython.gil:
+                self.hessian(x, weight, y)
+        if self._constant is not None:
+            write_multiple(matrix.values, weight, self._constant.values)
+        return self._constant is not None
 
     def _sweep_hessian(self, matrix: Matrix, x: Vector, weight: float, y: Vector) -> bool:
         self.budget.check()

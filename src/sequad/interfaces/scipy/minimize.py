@@ -1,6 +1,7 @@
 """The entry points for callers of `scipy.optimize.minimize`."""
 
 import inspect
+import math
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from time import perf_counter
@@ -200,12 +201,12 @@ def _add_scipy_fields(result: Result, problem: Problem, constraints: Sequence[Co
 
 def _slsqp_multipliers(y: Vector, problem: Problem, constraints: Sequence[Constraint]) -> Vector:
     """Equalities first, then each constraint's lower and upper sides; those of mixed constraints come last."""
-    equal = problem.lower == problem.upper
-    if np.count_nonzero(equal) == y.size:
-        return y.copy()
-    below, above = (problem.lower > -np.inf) & ~equal, (problem.upper < np.inf) & ~equal
-    plain: list[Vector] = []
-    mixed: list[Vector] = []
+    entries = list(zip(y.tolist(), problem.lower.tolist(), problem.upper.tolist(), strict=True))
+    plain: list[float] = []
+    mixed: list[float] = []
     for _, rows in with_rows(constraints):
-        (mixed if np.count_nonzero(equal[rows]) else plain).extend([y[rows][below[rows]], -y[rows][above[rows]]])
-    return np.concatenate([y[equal], np.maximum(np.concatenate(plain + mixed), 0.0)])
+        ranges = [entry for entry in entries[rows] if entry[1] < entry[2]]
+        sides = plain if len(ranges) == rows.stop - rows.start else mixed
+        sides += [max(price, 0.0) for price, lower, _ in ranges if lower > -math.inf]
+        sides += [max(-price, 0.0) for price, _, upper in ranges if upper < math.inf]
+    return np.array([price for price, lower, upper in entries if lower == upper] + plain + mixed)

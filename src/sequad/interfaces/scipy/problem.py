@@ -18,6 +18,7 @@ from sequad.interfaces.scipy.hessian import SCHEMES, lagrangian_hessian
 from sequad.problem import Block, Function, Problem, Vector, as_bounds, as_numbers, as_point, as_vector
 
 PROBE_MOVES = (1e-3, 1e-2, 1e-1, 1.0, 10.0)  # relative distances at which to seek a point that can be evaluated
+ONE_CONSTRAINT = Mapping, LinearConstraint, NonlinearConstraint
 
 
 class Constraint(NamedTuple):
@@ -134,7 +135,7 @@ def _side(value: Any, absent: float) -> float:
 
 
 def _listed(constraints: Any) -> list[Any]:
-    if isinstance(constraints, Mapping | LinearConstraint | NonlinearConstraint):
+    if isinstance(constraints, ONE_CONSTRAINT):
         return [constraints] if constraints else []
     try:
         return [] if constraints is None else list(constraints)

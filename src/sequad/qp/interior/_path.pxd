@@ -1,3 +1,4 @@
+cimport cython
 from libc.math cimport INFINITY
 
 from sequad.qp._workspace cimport Workspace
@@ -27,9 +28,11 @@ cdef class CentralPath:
     cdef void advance(self, double primal, double dual) noexcept nogil
     cdef void publish(self, Workspace space) noexcept nogil
 
+    @cython.boundscheck(False)
     cdef inline bint fixed(self, int i) noexcept nogil:
         cdef double rounding = 1e-14  # bounds that are no further apart leave no interior
         return self.space.upper[i] - self.space.lower[i] <= rounding * min(1, 1 / self.space.unit[i])
 
+    @cython.boundscheck(False)
     cdef inline bint unbounded_row(self, int i) noexcept nogil:
         return self.space.lower[self.n + i] == -INFINITY and self.space.upper[self.n + i] == INFINITY

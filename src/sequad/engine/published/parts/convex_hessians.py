@@ -59,15 +59,11 @@ class ModifiedNewton(HessianModel):
 class DampedBFGS(BFGS):
     """Powell's update. The first matrix is ``size`` times the identity or, if ``sized``, follows the first step."""
 
-    saved: ClassVar[tuple[str, ...]] = (*BFGS.saved, "sized", "size")
+    saved: ClassVar[tuple[str, ...]] = (*BFGS.saved, "size")
 
     def __init__(self, n: int, size: float, damping: float, sized: bool) -> None:
         super().__init__(n, size)
         self.size, self.damping, self.sized = size, damping, sized
-
-    def resize(self, size: float) -> None:
-        if self.sized:
-            super().resize(size)
 
     def reset(self, size: float) -> bool:
         self.size = size
