@@ -9,6 +9,9 @@ from sequad.linalg._arrays cimport entries, new_vector
 from sequad.outcome import Record
 from sequad.qp.program import SOLVER_NAMES
 
+cdef extern from *:
+    void PyObject_GC_UnTrack(void* container)
+
 cdef int RECORDED_VARIABLES = 50  # up to here each record keeps its point
 cdef object new_tuple = tuple.__new__  # a named tuple's own constructor is Python code
 cdef tuple USUAL = tuple([f"{SOLVER_NAMES[False]} {steps}" for steps in range(8)])
@@ -78,6 +81,8 @@ cdef class Journal:
         x = None if self.points == NULL else new_vector(self.n)
         if x is not None:
             memcpy(entries(x, self.n), self.points + i * self.n, self.n * sizeof(double))
-        return new_tuple(Record, (
+        record = new_tuple(Record, (
             row.iteration, row.fun, row.violation, row.stationarity, row.step, row.step_length, phase, note, row.nfev, x
         ))
+        PyObject_GC_UnTrack(<void*> record)  # as Python does for a plain tuple that can be in no cycle
+        return record
