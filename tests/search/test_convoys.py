@@ -1,6 +1,5 @@
 """Batches of small taped problems, which take turns on each thread."""
 
-import gc
 import itertools
 import os
 import threading
@@ -40,7 +39,6 @@ def test_each_result_is_the_one_that_the_problem_has_alone(options):
     with ThreadPoolExecutor(3) as pool:
         for workers in (1, 2, pool):
             assert list(map(facts, sequad.solve_batch(batch, workers=workers, **options))) == alone
-    assert gc.isenabled()
 
 
 def test_each_starts_from_the_warm_start():
@@ -70,7 +68,6 @@ def test_a_bad_option_is_refused(workers):
     batch = [problems.get("hs71")] * 100 + [problems.get("hs5")]
     with pytest.raises(ValueError, match="x_scale"):
         sequad.solve_batch(batch, x_scale=np.ones(4), workers=workers)
-    assert gc.isenabled()
 
 
 def test_ctrl_c_stops_every_thread():

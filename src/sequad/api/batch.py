@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,8 +11,7 @@ from sequad.api.search import empty_answer, prepared
 from sequad.api.solve import require_problem
 from sequad.engine.answer import Answer
 from sequad.engine.convoy import Batch
-from sequad.engine.default.auto import Auto
-from sequad.engine.run import Run, method_class
+from sequad.engine.run import Run
 from sequad.errors import Stop
 from sequad.evaluation.workers import process_count
 from sequad.expressions.tape import on_tape
@@ -21,7 +19,7 @@ from sequad.linalg.choice import SMALL_ORDER
 from sequad.options import Options, make_options
 from sequad.outcome import Outcome
 from sequad.problem import Problem
-from sequad.search.dispatch import DIED, each, no_collection
+from sequad.search.dispatch import DIED, each
 from sequad.search.forks import CAN_FORK, on_forks
 from sequad.search.threads import on_threads, threads_that_pay
 
@@ -66,8 +64,7 @@ def solve_batch(problems: Iterable[Problem], **options: Any) -> list[Result]:
         sent = [prepared(problem, settings, problem.x0)[0] for problem in problems]
     each_alone = replace(settings, workers=1)
     if settings.callback is None and all(problem.n + problem.m <= SMALL_ORDER and on_tape(problem) for problem in sent):
-        with no_collection() if method_class(settings.algorithm) is Auto else nullcontext():
-            found: Iterable[Result] = _quick_results(problems, each_alone, settings.workers)
+        found: Iterable[Result] = _quick_results(problems, each_alone, settings.workers)
     else:
         found = map(result_of, problems, each(partial(_solve_one, each_alone), sent, settings.workers, _died))
     results = []

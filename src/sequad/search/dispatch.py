@@ -1,9 +1,7 @@
 """Independent solves on the workers, of which one may take its process down."""
 
-import gc
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager
 from functools import partial
 from numbers import Integral
 from typing import Any
@@ -26,18 +24,6 @@ def each(function: Callable[[Any], Any], items: list[Any], workers: Any, died: C
     if len(items) == 1:
         return [died(items[0])]
     return [result for item in items for result in each(function, [item], workers, died)]
-
-
-@contextmanager
-def no_collection() -> Iterator[None]:
-    """For quick solves, which leave no garbage. A collection stops every thread, and copies a fork's pages."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
 
 
 class Parcel:

@@ -1,6 +1,7 @@
 """Many quick solves on forks of this process, which need not be sent their problems."""
 
 import copyreg
+import gc
 import io
 import os
 import pickle
@@ -8,7 +9,7 @@ import signal
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import Any
@@ -38,6 +39,7 @@ def on_forks(function: Callable[[Any], Any], items: Sequence[Any], count: int) -
         return list(map(function, items[len(items) * share // shares : len(items) * (share + 1) // shares]))
 
     with ExitStack() as stack:
+        stack.enter_context(_no_collection())
         left, sink = os.pipe()  # holds the shares that nobody has taken yet
         stack.callback(os.close, left)
         os.write(sink, bytes(range(count, shares)))
@@ -49,6 +51,18 @@ def on_forks(function: Callable[[Any], Any], items: Sequence[Any], count: int) -
         while forks:
             _collect(forks, done, None)
     return [result for share in range(shares) for result in (done[share] if share in done else work(share))]
+
+
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """A collection would copy every page that the processes share."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def _taken(first: int, left: int) -> Iterator[int]:

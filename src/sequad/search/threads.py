@@ -10,7 +10,7 @@ from sequad.engine.convoy import Batch
 LANES = 16  # the solves that a thread has in hand: enough to repay a wait for the GIL, and few enough for the cache
 ROUNDS = 4  # a thread takes fewer if it would not have so many sets of them, so that all end at about the same time
 SAMPLE = 8  # solves from which to judge the rest
-CROWDED = 1.5  # the threads that may want the GIL at a time, on average, before forks do better
+CROWDED = 1.7  # the threads that may want the GIL at a time, on average, before forks do better
 
 
 def threads_that_pay(batch: Batch) -> tuple[float, range]:
