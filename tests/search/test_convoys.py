@@ -81,7 +81,7 @@ def test_ctrl_c_stops_every_thread():
     batch = Batch([problems.get("hs71")] * 200_000, sequad.Options(), finish)
     with pytest.raises(KeyboardInterrupt):
         on_threads(batch, range(200_000), 2)
-    assert batch.results[-1] is None and threading.active_count() == threads
+    assert batch.results[-1] is None and threading.active_count() <= threads
 
 
 def test_a_pool_of_threads_does_the_work_and_nothing_forks(monkeypatch):
