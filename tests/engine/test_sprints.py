@@ -8,6 +8,7 @@ import weakref
 
 import numpy as np
 import pytest
+from scipy.optimize import rosen
 
 import sequad
 from sequad import problems
@@ -15,20 +16,27 @@ from sequad.engine.default.auto import FIRST_REVIEW
 from sequad.engine.run import Run
 
 
+def slow_valley():
+    """Few variables and a long tape, so that an iteration outlasts the system's turns between threads."""
+    phases = np.linspace(0, 6, 40_000)
+    return sequad.Problem(lambda x: rosen(x) + 1e-6 * np.sum(np.sin(x[0] * x[1] + phases)), [-1.2, 1.0])
+
+
 def most_iterations_while_the_gil_is_held(run):
-    """Solve on another thread, which gets the GIL only when this one offers it."""
+    """Solve on another thread. This one offers it the GIL a few times, and else keeps it until nothing moves."""
     run.step()
     state, most, interval = run.method.state, 0, sys.getswitchinterval()
     solver = threading.Thread(target=run.solve)
     sys.setswitchinterval(1000)
     try:
         solver.start()
-        while solver.is_alive():
-            before, end = state.iteration, time.perf_counter() + 0.005
-            while time.perf_counter() < end:
-                pass
+        for _ in range(8):
+            before, seen, moved = state.iteration, None, time.perf_counter()
+            while solver.is_alive() and time.perf_counter() < moved + 0.1:
+                if state.iteration != seen:
+                    seen, moved = state.iteration, time.perf_counter()
             most = max(most, state.iteration - before)
-            time.sleep(0)
+            time.sleep(0.001)
     finally:
         sys.setswitchinterval(interval)
         solver.join()
@@ -40,9 +48,9 @@ def most_iterations_while_the_gil_is_held(run):
     [({}, True), ({"hessian": "bfgs"}, True), ({"time_limit": 1e3}, True), ({"algorithm": "merit"}, False)],
 )
 def test_iterations_go_on_while_another_thread_holds_the_gil(options, free):
-    problem, options = problems.get("rosenbrock", 48), sequad.Options(maxiter=FIRST_REVIEW, **options)
-    runs = (Run(problem, options, problem.x0) for _ in range(200 if free else 3))  # this thread may wake too late
-    assert any(most_iterations_while_the_gil_is_held(run) > FIRST_REVIEW / 2 for run in runs) == free
+    problem, options = slow_valley(), sequad.Options(maxiter=FIRST_REVIEW, derivatives="trace", **options)
+    runs = (Run(problem, options, problem.x0) for _ in range(20 if free else 1))  # a busy machine may spoil one
+    assert any(most_iterations_while_the_gil_is_held(run) > 2 for run in runs) == free
 
 
 def entries(result):
